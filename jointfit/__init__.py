@@ -1,0 +1,1 @@
+"""Bayesian joint fitting of radio spectra with maximally smooth foregrounds."""
