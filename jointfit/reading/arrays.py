@@ -1,0 +1,201 @@
+"""NumPy and HDF5 files. Sizes are checked before loading, and no pickle is ever loaded."""
+
+import math
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from tokenize import TokenError
+from typing import IO, Any
+
+import numpy as np
+
+from jointfit._channels import as_floats
+from jointfit._types import FloatArray
+from jointfit._validation import one_of
+from jointfit.errors import InputError
+from jointfit.reading.files import MAX_FILE_BYTES, decode, file_format
+from jointfit.reading.table import Column, Table, looks_transposed
+
+_DAMAGE = (OSError, EOFError, ValueError, RuntimeError, TokenError, zipfile.BadZipFile, zlib.error)
+
+
+@dataclass(frozen=True)
+class _Stored:
+    """An array that is still on disk."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    fetch: Callable[[], Any]
+    unit: str = ""
+
+    @property
+    def is_series(self) -> bool:
+        return math.prod(self.shape) > 1
+
+    def read(self) -> Any:
+        if self.dtype.hasobject:
+            raise InputError(
+                "The array holds Python objects. They are pickled, which could run code, and are "
+                "never loaded. Save plain arrays of numbers, as with numpy.savez."
+            )
+        if math.prod(self.shape) * max(self.dtype.itemsize, 8) > MAX_FILE_BYTES:
+            raise InputError(
+                f"An array of shape {self.shape} is over the limit of {MAX_FILE_BYTES:,} bytes."
+            )
+        with _reporting_damage():
+            return self.fetch()
+
+
+@contextmanager
+def _reporting_damage() -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except _DAMAGE as error:
+        raise InputError(f"The file is damaged or cut short: {error}") from None
+
+
+def _stored_npy(opener: Callable[[], Any]) -> _Stored:
+    def fetch() -> Any:
+        with opener() as stream:
+            return np.lib.format.read_array(stream, allow_pickle=False)
+
+    with _reporting_damage(), opener() as stream:
+        if np.lib.format.read_magic(stream) == (1, 0):
+            shape, _, dtype = np.lib.format.read_array_header_1_0(stream)
+        else:
+            shape, _, dtype = np.lib.format.read_array_header_2_0(stream)
+    return _Stored(shape, dtype, fetch)
+
+
+def npy_table(path: Path, transpose: bool | None) -> Table:
+    return _array_table(_stored_npy(partial(path.open, "rb")).read(), transpose)
+
+
+def _array_table(array: Any, transpose: bool | None, notes: Sequence[str] = ()) -> Table:
+    """The columns of a structured or a two-dimensional array."""
+    if array.dtype.names:
+        _refuse_transpose(transpose)
+        columns = [Column(position, name) for position, name in enumerate(array.dtype.names)]
+        return Table(
+            columns, lambda chosen: [as_floats(str(c), array[c.name], "") for c in chosen], notes
+        )
+    if array.ndim != 2 or min(array.shape) < 2:
+        raise InputError(
+            f"The array has shape {array.shape}, but a spectrum needs a table of frequency and "
+            "temperature. If they are in two files, give both: [frequency file, temperature file]."
+        )
+    series = (
+        array if (looks_transposed(*array.shape) if transpose is None else transpose) else array.T
+    )
+    return Table(
+        [Column(position) for position in range(len(series))],
+        lambda chosen: [as_floats(str(c), series[c.position], "") for c in chosen],
+        notes,
+    )
+
+
+def _refuse_transpose(transpose: bool | None) -> None:
+    if transpose is not None:
+        raise InputError("transpose does not apply to named arrays. Leave it out.")
+
+
+def npz_table(path: Path, table: str | None, transpose: bool | None) -> Table:
+    @contextmanager
+    def member(name: str) -> Iterator[IO[bytes]]:
+        with zipfile.ZipFile(path) as archive, archive.open(name) as stream:
+            yield stream
+
+    with _reporting_damage(), zipfile.ZipFile(path) as archive:
+        names = [name for name in archive.namelist() if name.endswith(".npy")]
+    if not names:
+        raise InputError("The file is a spreadsheet or a zip archive. Save the table as CSV.")
+    arrays = {name.removesuffix(".npy"): _stored_npy(partial(member, name)) for name in names}
+    notes = [
+        f"{name}: {array.read()}"
+        for name, array in arrays.items()
+        if "unit" in name.lower() and array.dtype.kind in "US"
+    ]
+    return _archive_table(arrays, table, transpose, notes)
+
+
+def hdf5_table(path: Path, table: str | None, transpose: bool | None) -> Table:
+    try:
+        import h5py
+    except ImportError:
+        raise InputError("Reading HDF5 needs h5py: pip install 'jointfit[hdf5]'.") from None
+
+    def fetch(name: str) -> Any:
+        with h5py.File(path, "r") as file:
+            return file[name][()]
+
+    arrays = {}
+    notes = []
+
+    def visit(name: str, item: Any) -> None:
+        units = {key: _as_text(item.attrs[key]) for key in item.attrs if "unit" in key.lower()}
+        if isinstance(item, h5py.Dataset):
+            unit = next(iter(units.values()), "")
+            arrays[name] = _Stored(item.shape or (), item.dtype, partial(fetch, name), unit)
+        if not isinstance(item, h5py.Dataset) or item.dtype.names:
+            notes.extend(f"{key}: {value}" for key, value in units.items())
+
+    with _reporting_damage(), h5py.File(path, "r") as file:
+        visit("/", file)
+        file.visititems(visit)
+    return _archive_table(arrays, table, transpose, notes)
+
+
+def _as_text(value: object) -> str:
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def _archive_table(
+    arrays: Mapping[str, _Stored], table: str | None, transpose: bool | None, notes: Sequence[str]
+) -> Table:
+    """One array that is itself a table, or else each array as a column."""
+    names = [name for name, array in arrays.items() if array.is_series]
+    if not names:
+        for array in arrays.values():
+            array.read()
+        raise InputError("The file holds no arrays of numbers.")
+    if table is not None or len(names) == 1:
+        only = arrays[names[0] if table is None else one_of("table", table.lstrip("/"), names)]
+        return _array_table(only.read(), transpose, [*notes, only.unit])
+    _refuse_transpose(transpose)
+
+    def load(columns: Sequence[Column]) -> list[FloatArray]:
+        return [as_floats(str(column), arrays[column.name].read(), "") for column in columns]
+
+    columns = [Column(position, name, arrays[name].unit) for position, name in enumerate(names)]
+    return Table(columns, load, notes)
+
+
+def read_array(path: Path) -> FloatArray:
+    """The one array in a .npy file, or in a text file of nothing but numbers and # comments."""
+    try:
+        kind = file_format(path)
+        if kind == "npy":
+            return as_floats("The array", _stored_npy(partial(path.open, "rb")).read(), "")
+        if kind != "text":
+            raise InputError("One array is needed here. Save it as .npy or as text.")
+        return _text_array(decode(path.read_bytes()))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _text_array(text: str) -> FloatArray:
+    rows = [row for line in text.split("\n") if (row := line.partition("#")[0].strip())]
+    if not rows:
+        raise InputError("The file holds no numbers.")
+    try:
+        return np.loadtxt(rows, delimiter="," if "," in rows[0] else None)
+    except ValueError as error:
+        raise InputError(
+            f"The file must hold only numbers with decimal points, and comments after #: {error}"
+        ) from None

@@ -1,0 +1,125 @@
+"""Find the names and units of a text table's columns."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from jointfit.reading.cells import is_missing, is_value
+from jointfit.reading.lines import WHITESPACE, Line, count_numbers, split
+from jointfit.reading.names import known_unit, parse_heading
+from jointfit.reading.table import Column
+
+_PREFIX = re.compile(r"^\s*[#%!/]+\s*(?:(?:columns?|cols|fields)\s*[:=])?", re.IGNORECASE)
+# How far above the data the names are looked for.
+_REACH = 50
+
+
+@dataclass(frozen=True)
+class Header:
+    """Names and units by position, and the lines that gave them."""
+
+    names: Sequence[str]
+    units: Sequence[str]
+    lines: Sequence[Line]
+    recognised: bool
+
+
+@dataclass(frozen=True)
+class Shape:
+    """How rows are cut, how many cells they have, and which of those hold something."""
+
+    separator: str
+    width: int
+    filled: Sequence[int]
+
+    def headings(self, line: Line) -> list[str] | None:
+        """The line as one heading for each column, if it can be cut that way."""
+        for cells in _cuts(_PREFIX.sub("", line.text), self.separator):
+            names = [cell.strip() for cell in cells]
+            if self.filled[-1] < len(names) and not any(names[self.width :]):
+                return (names + [""] * self.width)[: self.width]
+        return None
+
+
+def _cuts(text: str, separator: str) -> Iterator[list[str]]:
+    """Ways to cut a header. One written by hand need not use the separator of the data."""
+    if separator != WHITESPACE:
+        yield split(text, separator)
+    for other in "\t;,":
+        if other != separator and other in text:
+            yield [cell for cell in split(text, other) if cell.strip()]
+    words = split(text, WHITESPACE)
+    yield _join_units(words)
+    yield re.split(r"\s{2,}", text.strip())
+    if all(known_unit(word) or word[:1] in "[(-" for word in words):
+        yield words
+
+
+def _join_units(words: Sequence[str]) -> list[str]:
+    """Words as headings: "a:", "Tsky" and "[K]" make one."""
+    names: list[str] = []
+    for word in words:
+        continues = word[:1] in "[(/" or word == "in" or known_unit(word)
+        if names and (continues or names[-1].endswith((":", "/"))):
+            names[-1] += " " + word
+        else:
+            names.append(word)
+    return names
+
+
+def find_header(above: Sequence[Line], shape: Shape) -> Header | None:
+    """The nearest line above the data that names a known column, or else any column."""
+    fitting = [(line, cells) for line in above[-_REACH:] if (cells := shape.headings(line))]
+    named = [
+        (line, cells)
+        for line, cells in reversed(fitting)
+        # One column may go unnamed, as the index that pandas writes does.
+        if sum(not cells[position] for position in shape.filled) <= 1
+    ]
+    known = [(line, cells) for line, cells in named if _names_a_role(cells)]
+    unknown = [
+        (line, cells)
+        for line, cells in named
+        if not count_numbers(cells) and (line is above[-1] or not line.is_comment)
+    ]
+    # A row of units alone serves as the header only where there are no names.
+    unknown.sort(key=lambda candidate: _are_units(candidate[1]))
+    if not known and not unknown:
+        return None
+    line, names = (known or unknown)[0]
+    for below, cells in fitting:
+        if below.number > line.number and _are_units(cells):
+            units = ["" if is_missing(cell) else cell for cell in cells]
+            return Header(names, units, (line, below), bool(known))
+    return Header(names, [""] * shape.width, (line,), bool(known))
+
+
+def _names_a_role(cells: Sequence[str]) -> bool:
+    roles = {parse_heading(cell).role for cell in cells}
+    return "frequency" in roles or ("temperature" in roles and not count_numbers(cells))
+
+
+def _are_units(cells: Sequence[str]) -> bool:
+    return any(map(known_unit, cells)) and count_numbers([c for c in cells if c != "1"]) == 0
+
+
+def keyword_columns(rows: Sequence[Sequence[str]]) -> list[Column]:
+    """The columns of rows like `freq 50.0 tantenna 4858.5 K`, or none if they are not such."""
+    words = [
+        cells[0] if len(set(cells)) == 1 and not is_value(cells[0]) else ""
+        for cells in zip(*rows, strict=True)
+    ]
+    padded = ["", *words, ""]
+    columns = [
+        Column(
+            position,
+            "" if known_unit(before) else before.rstrip(":="),
+            after if known_unit(after) else "",
+        )
+        for position, (before, word, after) in enumerate(
+            zip(padded, words, padded[2:], strict=False)
+        )
+        if not word
+    ]
+    is_keyed = any(parse_heading(column.name).role == "frequency" for column in columns)
+    return columns if is_keyed or any(column.unit for column in columns) else []

@@ -1,0 +1,65 @@
+"""The keyword arguments of the readers."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Integral
+from os import PathLike
+from typing import Any, Literal, TypeAlias, TypedDict
+
+from numpy.typing import ArrayLike
+
+from jointfit._validation import one_of
+from jointfit.errors import InputError
+
+FilePath: TypeAlias = str | PathLike[str]
+
+COLUMN_ROLES = ("frequency", "temperature", "sigma", "weight", "flag")
+
+
+class ReadOptions(TypedDict, total=False):
+    """Keyword arguments of `read_spectrum` and `read_spectra`. None means: find out."""
+
+    frequency: str | int | None
+    temperature: str | int | None
+    sigma: str | int | Literal[False] | None
+    weight: str | int | Literal[False] | None
+    flag: str | int | Literal[False] | None
+    covariance: FilePath | ArrayLike | Literal[False] | None
+    frequency_unit: str | None
+    temperature_unit: str | None
+    sigma_unit: str | None
+    band: Sequence[float] | None
+    mask: Sequence[Sequence[float]] | None
+    table: str | None
+    transpose: bool | None
+    decimal: Literal[".", ","] | None
+    encoding: str | None
+
+
+OPTION_NAMES = tuple(ReadOptions.__annotations__)
+_TEXT_OPTIONS = ("frequency_unit", "temperature_unit", "sigma_unit", "table", "encoding")
+
+
+def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that were given a value."""
+    for name in options:
+        one_of("argument", name, OPTION_NAMES)
+    given = {name: value for name, value in options.items() if value is not None}
+    for name, value in given.items():
+        if name in COLUMN_ROLES:
+            _check_column(name, value)
+        elif name in _TEXT_OPTIONS and not isinstance(value, str):
+            raise InputError(f"{name} must be text, not {value!r}.")
+    one_of("decimal", given.get("decimal", "."), (".", ","))
+    if not isinstance(given.get("transpose", False), bool):
+        raise InputError(f"transpose must be True or False, not {given['transpose']!r}.")
+    return given
+
+
+def _check_column(role: str, value: object) -> None:
+    optional = role not in ("frequency", "temperature")
+    is_column = isinstance(value, str | Integral) and not isinstance(value, bool)
+    if not is_column and not (optional and value is False):
+        raise InputError(
+            f"{role} must be a column's name or its position from 0"
+            f"{', or False for none' if optional else ''}, not {value!r}."
+        )

@@ -1,0 +1,60 @@
+"""Signs that a file which parses cleanly has still been misunderstood."""
+
+import numpy as np
+
+from jointfit._channels import Channels, warn
+from jointfit._types import FloatArray
+from jointfit.errors import InputError
+from jointfit.reading.table import Column
+
+_CMB_KELVIN = 2.7
+# Some ten times the sky at 10 MHz. Only data in a smaller unit stay above it across a band.
+_HOTTEST_SKY_KELVIN = 1e5
+
+
+def check_frequency_column(channels: Channels, frequency: Column, temperature: Column) -> None:
+    """Refuse a frequency column, not chosen by the user, that looks like something else."""
+    if _is_even_grid(channels.temperature) and not _is_even_grid(channels.frequency):
+        raise InputError(
+            f"The values in {temperature} are evenly spaced and those in {frequency} are not, so "
+            f"they look swapped. Give frequency={temperature.position} and temperature="
+            f"{frequency.position}, or the reverse if the order is right."
+        )
+
+
+def check_not_a_counter(values: FloatArray, frequency: Column) -> None:
+    if len(values) > 2 and values[0] in (0, 1) and (np.diff(values) == 1).all():
+        raise InputError(
+            f"The values in {frequency} count the channels. Give the column of frequencies, "
+            f"with frequency={frequency.position} if they really are these."
+        )
+
+
+def _is_even_grid(values: FloatArray) -> bool:
+    """Whether most steps are alike, allowing for gaps and for rounding."""
+    steps = np.diff(np.unique(values))
+    if len(steps) < 4 or len(steps) + 1 < len(values):
+        return False
+    typical = np.median(steps)
+    return bool(np.mean(np.abs(steps - typical) <= 0.03 * typical) > 0.7)
+
+
+def check_temperatures(channels: Channels, unit_assumed: bool) -> None:
+    """Refuse placeholders such as 0 or -999 amid a sky spectrum, and query a missing unit."""
+    temperature = channels.temperature
+    cold = temperature <= _CMB_KELVIN
+    placeholders = np.unique(temperature[cold])
+    if len(placeholders) == 1 and not cold.all():
+        value = float(placeholders[0])
+        if value <= 0 and value.is_integer():
+            raise InputError(
+                f"The temperature is exactly {value:g} K in {np.count_nonzero(cold)} of the "
+                f"channels, first at {channels.frequency[cold][0]:g} MHz, which looks like a "
+                "stand-in for missing data. Give a weight or flag column, or leave them out with "
+                "band or mask. To keep them, pass the arrays to Spectrum."
+            )
+    if unit_assumed and temperature.min() > _HOTTEST_SKY_KELVIN:
+        warn(
+            f"The temperatures have no unit and all exceed {_HOTTEST_SKY_KELVIN:g} K. "
+            "If they are in mK, give temperature_unit='mK'."
+        )

@@ -1,0 +1,59 @@
+"""Tell apart the spectra of a file that holds several."""
+
+from collections.abc import Mapping
+from itertools import pairwise
+
+import numpy as np
+
+from jointfit._channels import MAX_CHANNELS
+from jointfit._types import FloatArray
+from jointfit.errors import InputError
+
+# A shuffled file does not rise for this many rows at a stretch, again and again.
+_MIN_SWEEP = 10
+
+
+def split_spectra(arrays: Mapping[str, FloatArray]) -> list[dict[str, FloatArray]]:
+    """The arrays of each spectrum, from stacked rows or from a two-dimensional temperature."""
+    arrays = {role: np.atleast_1d(array.squeeze()) for role, array in arrays.items()}
+    frequency, temperature = arrays["frequency"], arrays["temperature"]
+    if temperature.size > MAX_CHANNELS:
+        raise InputError(f"{temperature.size:,} values are over the limit of {MAX_CHANNELS:,}.")
+    if frequency.ndim != 1 or temperature.ndim > 2 or temperature.shape.count(len(frequency)) != 1:
+        raise InputError(
+            f"The frequency has shape {frequency.shape} and the temperature {temperature.shape}. "
+            "Exactly one axis of the temperature must be as long as the list of frequencies."
+        )
+    for role, array in arrays.items():
+        if array.shape not in (frequency.shape, temperature.shape):
+            raise InputError(
+                f"The {role} has shape {array.shape}, but the temperature {temperature.shape}."
+            )
+    if temperature.ndim == 1:
+        return [{role: a[rows] for role, a in arrays.items()} for rows in _sweeps(frequency)]
+    axis = 1 - temperature.shape.index(len(frequency))
+    return [
+        {role: a.take(index, axis) if a.ndim == 2 else a for role, a in arrays.items()}
+        for index in range(temperature.shape[axis])
+    ]
+
+
+def _sweeps(frequency: FloatArray) -> list[slice]:
+    """The rows of each pass through the band: all rows, unless the passes overlap."""
+    whole = [slice(None)]
+    rows = np.flatnonzero(np.isfinite(frequency))
+    values = frequency[rows]
+    steps = np.diff(values)
+    direction = 1 if np.count_nonzero(steps > 0) >= np.count_nonzero(steps < 0) else -1
+    turns = np.flatnonzero(direction * steps <= 0) + 1
+    if not turns.size:
+        return whole
+    starts, ends = np.r_[0, turns], np.r_[turns, len(values)]
+    has_repeats = len(np.unique(values)) < len(values)
+    if (ends - starts).min() < (2 if has_repeats else _MIN_SWEEP):
+        return whole
+    low, high = np.sort([values[starts], values[ends - 1]], axis=0)
+    overlap = np.minimum(high[1:], high[:-1]) - np.maximum(low[1:], low[:-1])
+    if (overlap < np.minimum(high - low, np.roll(high - low, 1))[1:] / 2).any():
+        return whole
+    return [slice(*edges) for edges in pairwise([0, *rows[turns], len(frequency)])]

@@ -1,0 +1,179 @@
+"""Text tables: find where the numbers start and how they are laid out, then load them."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+
+import numpy as np
+
+from jointfit._channels import MAX_CHANNELS
+from jointfit._types import FloatArray
+from jointfit.errors import InputError
+from jointfit.reading.cells import Notation, is_number, is_value
+from jointfit.reading.header import Header, Shape, find_header, keyword_columns
+from jointfit.reading.lines import (
+    SAMPLE_CELLS,
+    Line,
+    count_numbers,
+    find_separator,
+    lines_of,
+    sample,
+    split,
+)
+from jointfit.reading.table import Column, Table, excerpt, looks_transposed
+from jointfit.reading.transposed import transposed_table
+
+# The layout is judged from this many lines; every later one is then held to it.
+_SAMPLE_LINES = 200
+# Cells are converted in batches, since as strings they take ten times the memory.
+_BATCH_CELLS = 100_000
+
+
+def text_table(text: str, decimal: str | None, transpose: bool | None) -> Table:
+    if text.count("\n") > MAX_CHANNELS + _SAMPLE_LINES:
+        raise InputError(f"The file has more rows than the limit of {MAX_CHANNELS:,}. Bin them.")
+    head = _head(text)
+    content = [line for line in head if not line.is_comment]
+    separator = find_separator(content)
+    samples = {line.number: sample(line.text, separator) for line in content}
+    numeric = {number: cells for number, cells in samples.items() if count_numbers(cells) >= 2}
+    notation = Notation.of((cell for cells in numeric.values() for cell in cells), decimal)
+
+    rows = _typical_rows(numeric)
+    first = next(line for line in content if line.number in rows)
+    shape = _shape(first, list(rows.values()), separator)
+    above = [line for line in head if line.number < first.number]
+    keyed = keyword_columns(list(rows.values()))
+    header = find_header(above, shape)
+    if header and header.recognised:
+        keyed = []
+    if transpose is None:
+        named = bool(keyed) or (header is not None and header.recognised)
+        transpose = not named and looks_transposed(len(numeric), len(shape.filled))
+    if transpose:
+        return transposed_table(text, separator, notation, shape.width)
+
+    if keyed:
+        header = None
+    start = _first_data_line(above, first, header, shape)
+    notes = [line.text for line in above if line.number < start]
+    if header:
+        notes = [note for note in notes if note not in {line.text for line in header.lines}]
+    body = _Body(
+        text,
+        shape,
+        notation,
+        start,
+        repeated_header={line.text for line in header.lines} if header else set(),
+        keywords=_keywords(rows[first.number], keyed),
+    )
+    return Table(keyed or _columns(header, shape), body.load, notes)
+
+
+def _head(text: str) -> list[Line]:
+    head = []
+    content = 0
+    for line in lines_of(text):
+        head.append(line)
+        content += not line.is_comment
+        if content == _SAMPLE_LINES:
+            break
+    return head
+
+
+def _typical_rows(numeric: Mapping[int, list[str]]) -> dict[int, list[str]]:
+    """The rows of the commonest form, which a title or an export detail does not share."""
+    forms = {
+        number: (len(cells), sum(bool(cell) and is_value(cell) for cell in cells))
+        for number, cells in numeric.items()
+    }
+    counts = Counter(forms.values())
+    typical = max(counts, key=lambda form: (counts[form], form))
+    return {number: numeric[number] for number, form in forms.items() if form == typical}
+
+
+def _shape(first: Line, rows: Sequence[Sequence[str]], separator: str) -> Shape:
+    width = len(split(first.text, separator))
+    filled = [position for position, cells in enumerate(zip(*rows, strict=True)) if any(cells)]
+    return Shape(separator, width, filled + list(range(SAMPLE_CELLS, width)))
+
+
+def _first_data_line(
+    above: Sequence[Line], first: Line, header: Header | None, shape: Shape
+) -> int:
+    """Where the data start. A damaged first row must be reported, not taken for a title."""
+    start = first.number
+    for line in reversed(above):
+        if header and line.number <= header.lines[-1].number:
+            break
+        if line.is_comment:
+            continue
+        cells = sample(line.text, shape.separator)
+        if header:
+            is_data = any(character.isdigit() for character in line.text)
+        else:
+            has_fraction = any(is_number(cell) and not cell.isdigit() for cell in cells)
+            is_data = is_number(cells[0]) or (has_fraction and len(cells) == shape.width)
+        if is_data:
+            start = line.number
+    return start
+
+
+def _columns(header: Header | None, shape: Shape) -> list[Column]:
+    if header is None:
+        return [Column(position) for position in shape.filled]
+    filled = set(shape.filled)
+    return [
+        Column(position, name, unit)
+        for position, (name, unit) in enumerate(zip(header.names, header.units, strict=True))
+        if name or position in filled
+    ]
+
+
+def _keywords(cells: Sequence[str], keyed: Sequence[Column]) -> dict[int, str]:
+    positions = {column.position - 1 for column in keyed if column.name}
+    positions |= {column.position + 1 for column in keyed if column.unit}
+    return {position: cells[position] for position in positions}
+
+
+@dataclass(frozen=True)
+class _Body:
+    """The data rows of a table with one channel in each row."""
+
+    text: str = field(repr=False)
+    shape: Shape
+    notation: Notation
+    start: int
+    repeated_header: set[str]
+    keywords: Mapping[int, str]
+
+    def load(self, columns: Sequence[Column]) -> list[FloatArray]:
+        parts: list[list[FloatArray]] = [[] for _ in columns]
+        rows = self._rows()
+        while batch := list(islice(rows, _BATCH_CELLS // self.shape.width + 1)):
+            lines = [number for number, _ in batch]
+            for part, column in zip(parts, columns, strict=True):
+                cells = [row[column.position] for _, row in batch]
+                part.append(self.notation.parse(cells, lines, str(column)))
+        return [np.concatenate(part) for part in parts]
+
+    def _rows(self) -> Iterator[tuple[int, list[str]]]:
+        width, separator = self.shape.width, self.shape.separator
+        for number, text, is_comment in lines_of(self.text):
+            if is_comment or number < self.start or text in self.repeated_header:
+                continue
+            cells = split(text, separator)
+            if len(cells) != width:
+                raise InputError(
+                    f"Line {number} has {len(cells)} cells where other rows have {width}: "
+                    f"{excerpt(text)}. Complete it, with NaN for a missing value, or start it "
+                    "with #. Numbers with decimal commas need semicolons between them."
+                )
+            for position, keyword in self.keywords.items():
+                if cells[position].strip() != keyword:
+                    raise InputError(
+                        f"Line {number} has {excerpt(cells[position])} where other rows have "
+                        f"{keyword!r}. Give every row the same keywords and units."
+                    )
+            yield number, cells

@@ -1,0 +1,47 @@
+"""Text tables with one quantity in each row, with or without a label in front."""
+
+from collections.abc import Sequence
+from itertools import takewhile
+
+from jointfit._types import FloatArray
+from jointfit.errors import InputError
+from jointfit.reading.cells import Notation, is_number, is_value
+from jointfit.reading.lines import Line, count_numbers, lines_of, sample, split
+from jointfit.reading.table import Column, Table, excerpt
+
+
+def transposed_table(text: str, separator: str, notation: Notation, width: int) -> Table:
+    rows: list[Line] = []
+    notes = []
+    for line in lines_of(text):
+        cells = sample(line.text, separator)
+        is_title = not rows and count_numbers(cells) < min(max(2, width // 2), 8)
+        if line.is_comment or is_title:
+            notes.append(line.text)
+        else:
+            rows.append(line)
+    samples = [sample(line.text, separator) for line in rows]
+    labels = [list(takewhile(lambda cell: not is_value(cell), cells)) for cells in samples]
+    if any(labels):
+        # Among labelled rows, an empty first cell is a missing label and not a missing value.
+        labels = [
+            label or ([] if is_number(cells[0]) else cells[:1])
+            for label, cells in zip(labels, samples, strict=True)
+        ]
+
+    def load(columns: Sequence[Column]) -> list[FloatArray]:
+        arrays: list[FloatArray] = []
+        for column in columns:
+            line = rows[column.position]
+            cells = split(line.text, separator)[len(labels[column.position]) :]
+            if arrays and len(cells) != len(arrays[0]):
+                raise InputError(
+                    f"Line {line.number} has {len(cells)} values where line "
+                    f"{rows[columns[0].position].number} has {len(arrays[0])}: "
+                    f"{excerpt(line.text)}. Give each row a value for every channel."
+                )
+            arrays.append(notation.parse(cells, [line.number] * len(cells), str(column)))
+        return arrays
+
+    columns = [Column(position, " ".join(label)) for position, label in enumerate(labels)]
+    return Table(columns, load, notes)
