@@ -1,0 +1,44 @@
+"""From descriptions, as a run stores them, back to objects."""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from typing import TypeVar
+
+from jointfit import foregrounds, models
+from jointfit._types import Description
+from jointfit._validation import one_of
+from jointfit.errors import InputError
+from jointfit.foregrounds import Foreground
+from jointfit.likelihoods import noise
+from jointfit.likelihoods.noise import Noise
+from jointfit.models import Model
+
+_Built = TypeVar("_Built")
+
+
+def build_model(descriptions: Sequence[Description]) -> Model | None:
+    """The sum of the described components, or None if there are none."""
+    terms: list[Model] = [_build("model", models.KINDS, each) for each in descriptions]
+    return sum(terms[1:], terms[0]) if terms else None
+
+
+def build_noise(description: Description) -> Noise:
+    return _build("noise model", noise.KINDS, description)
+
+
+def build_foreground(description: Description) -> Foreground:
+    return _build("foreground", foregrounds.KINDS, description)
+
+
+def _build(
+    what: str, kinds: Mapping[str, Callable[..., _Built]], description: Description
+) -> _Built:
+    if not isinstance(description, Mapping) or "kind" not in description:
+        raise InputError(f"A {what} is described by a mapping with a 'kind', not {description!r}.")
+    arguments = dict(description)
+    kind = one_of(f"kind of {what}", arguments.pop("kind"), kinds)
+    known = inspect.signature(kinds[kind]).parameters
+    if not any(argument.kind is argument.VAR_KEYWORD for argument in known.values()):
+        for key in arguments:
+            one_of(f"{kind} argument", key, known)
+    return kinds[kind](**arguments)

@@ -1,0 +1,104 @@
+"""From a signal to a log-likelihood: fit the foreground, and score what is left."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from jointfit._types import FloatArray
+from jointfit.foregrounds import Foreground
+from jointfit.likelihoods.noise import Noise, PowerLawNoise
+from jointfit.models._kernel import TINY
+from jointfit.models.parameters import log_frequency_ratio
+from jointfit.priors import Prior
+from jointfit.spectrum import Spectrum
+
+
+class Scorer:
+    """Scores under noise of a fixed shape, so that the fit does not depend on its parameters."""
+
+    def __init__(
+        self, spectrum: Spectrum, foreground: Foreground, noise: Noise, names: Sequence[str]
+    ) -> None:
+        self._whitening = noise.whitening(spectrum)
+        self._profile = foreground.prepare(spectrum, self._whitening)
+        self._channels = len(spectrum)
+        self._constant = -0.5 * (
+            self._channels * math.log(math.tau) + self._whitening.log_determinant
+        )
+        self.level_slot: int | None = None
+        if isinstance(noise.level, Prior):
+            self.level_slot = names.index(f"{noise.name}_{noise.parameters[0].name}")
+        else:
+            self._fixed_level = noise.level
+
+    def level(self, theta: FloatArray) -> float:
+        """The factor that scales the noise in every channel; NaN if it is negative."""
+        level: float = self._fixed_level if self.level_slot is None else theta.item(self.level_slot)
+        return level if level > TINY else TINY if level >= 0 else math.nan
+
+    def chi2(self, signal: FloatArray, theta: FloatArray) -> float:
+        """The least chi-squared when the level is 1."""
+        return self._profile.chi2(signal)
+
+    def log_likelihood(self, chi2: float, level: float, theta: FloatArray) -> float:
+        return self._constant - self._channels * math.log(level) - 0.5 * chi2 / (level * level)
+
+    def foreground(self, signal: FloatArray, theta: FloatArray) -> FloatArray:
+        return self._profile.curve(signal)
+
+    def bare_foreground(self) -> FloatArray:
+        """The best foreground when there is no signal."""
+        return self._profile.curve(np.zeros(self._channels))
+
+    def relative_sigma(self, theta: FloatArray) -> FloatArray | float:
+        """The noise in each channel, as a multiple of what the whitening assumes."""
+        return self.level(theta)
+
+    def sigma(self, theta: FloatArray) -> FloatArray:
+        return self._whitening.sigma * self.relative_sigma(theta)
+
+    def whiten(self, residuals: FloatArray, theta: FloatArray) -> FloatArray:
+        return self._whitening.apply(residuals) / self.relative_sigma(theta)
+
+    def colour(self, white: FloatArray, theta: FloatArray) -> FloatArray:
+        return self._whitening.colour(white) * self.relative_sigma(theta)
+
+
+class TiltedScorer(Scorer):
+    """Scores under a power law whose index is sampled, which reweights the fit at each call."""
+
+    def __init__(
+        self, spectrum: Spectrum, foreground: Foreground, noise: PowerLawNoise, names: Sequence[str]
+    ) -> None:
+        super().__init__(spectrum, foreground, noise, names)
+        self._log_ratio = log_frequency_ratio(spectrum.frequency, noise.pivot)
+        self._log_ratio_sum = float(self._log_ratio.sum())
+        self._central_index = noise.central_index
+        self._index_slot = names.index(f"{noise.name}_index")
+
+    def _tilt(self, theta: FloatArray) -> float:
+        return theta.item(self._index_slot) - self._central_index
+
+    def _weights(self, theta: FloatArray) -> FloatArray:
+        return np.exp(-2 * self._tilt(theta) * self._log_ratio)
+
+    def chi2(self, signal: FloatArray, theta: FloatArray) -> float:
+        return self._profile.reweighted_chi2(signal, self._weights(theta))
+
+    def log_likelihood(self, chi2: float, level: float, theta: FloatArray) -> float:
+        return super().log_likelihood(chi2, level, theta) - self._tilt(theta) * self._log_ratio_sum
+
+    def foreground(self, signal: FloatArray, theta: FloatArray) -> FloatArray:
+        return self._profile.curve(signal, self._weights(theta))
+
+    def relative_sigma(self, theta: FloatArray) -> FloatArray:
+        return self.level(theta) * np.exp(self._tilt(theta) * self._log_ratio)
+
+
+def scorer_for(
+    spectrum: Spectrum, foreground: Foreground, noise: Noise, names: Sequence[str]
+) -> Scorer:
+    if isinstance(noise, PowerLawNoise) and "index" in noise.free:
+        return TiltedScorer(spectrum, foreground, noise, names)
+    return Scorer(spectrum, foreground, noise, names)

@@ -1,0 +1,88 @@
+"""Spotting priors that were probably written in the wrong unit.
+
+A slip is a factor of a thousand or more, so each test leaves a wide margin for honest priors.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from jointfit._types import FloatArray
+from jointfit.likelihoods.noise import Noise
+from jointfit.models import Component, Function, Template
+from jointfit.priors import Interval, Prior
+from jointfit.spectrum import Spectrum
+
+# No 21-cm signal comes near this many kelvin, so smaller amplitudes pass on the quietest data.
+_IMPLAUSIBLE_AMPLITUDE = 10.0
+
+# Nor is noise below this many kelvin likely to have been meant as millikelvin.
+_IMPLAUSIBLE_NOISE = 0.5
+
+
+def unit_slips(
+    spectrum: Spectrum, components: Sequence[Component], noise: Noise, residuals: FloatArray
+) -> Iterator[str]:
+    """A message for each likely slip. `residuals` are those of the foreground alone."""
+    rms = float(np.sqrt(np.mean(residuals**2)))
+    leaves = f"the foreground alone leaves residuals of {rms:.3g} K RMS"
+    amplitudes = [_largest_amplitude(component) for component in components]
+    for component, amplitude in zip(components, amplitudes, strict=True):
+        yield from _frequency_slips(component, spectrum.frequency)
+        if _IMPLAUSIBLE_AMPLITUDE < amplitude < np.inf and amplitude > 100 * rms:
+            yield (
+                f"{component.name}_amplitude reaches {amplitude:.3g} K, but {leaves}. "
+                "Is it in mK? Temperatures are in kelvin."
+            )
+
+    typical_sigma = float(np.median(noise.whitening(spectrum).sigma))
+    least, most = (typical_sigma * level for level in _reach(noise.level))
+    level = f"{noise.name}_{noise.parameters[0].name}"
+    if least >= _IMPLAUSIBLE_NOISE and least > 10 * rms:
+        yield (
+            f"{level} puts the noise at {least:.3g} K or more, but {leaves}. "
+            "Is it in mK, or are the weights only relative? Noise is in kelvin."
+        )
+    elif rms > 100 * most and rms > max(_IMPLAUSIBLE_AMPLITUDE, 10 * sum(amplitudes)):
+        yield (
+            f"{level} keeps the noise under {most:.3g} K, but {leaves}. "
+            "Is the spectrum in mK, or has the foreground too few terms?"
+        )
+
+
+def _largest_amplitude(component: Component) -> float:
+    """In kelvin; infinite for a Function, whose units are its own."""
+    if isinstance(component, Function):
+        return np.inf
+    largest = max(map(abs, _reach(component.priors["amplitude"])))
+    if isinstance(component, Template):
+        return largest * float(np.abs(component.temperature).max())
+    return largest
+
+
+def _frequency_slips(component: Component, frequency: FloatArray) -> Iterator[str]:
+    band = f"the spectrum runs from {frequency[0]:.4g} to {frequency[-1]:.4g} MHz"
+    given = {p.name: component.priors[p.name] for p in component.parameters if p.unit == "MHz"}
+    if (pivot := getattr(component, "pivot", None)) is not None:
+        given["pivot"] = pivot
+    for key, prior in given.items():
+        most = _reach(prior).high
+        if key in ("centre", "pivot"):
+            plausible = frequency[0] / 30 < most < 30 * frequency[-1]
+        else:
+            plausible = np.diff(frequency).min() / 4 < most < 30 * frequency[-1]
+        if not plausible:
+            unit = "Hz or kHz" if most > frequency[-1] else "GHz"
+            yield (
+                f"{component.name}_{key} reaches {most:.3g} MHz, but {band} in "
+                f"{len(frequency)} channels. Is it in {unit}? Frequencies are in MHz."
+            )
+
+
+def _reach(prior: Prior | float) -> Interval:
+    """The range that holds all but the far tails of a prior."""
+    if not isinstance(prior, Prior):
+        return Interval(prior, prior)
+    if np.isfinite(prior.support).all():
+        return prior.support
+    return Interval(*prior.quantile([0.01, 0.99]).tolist())

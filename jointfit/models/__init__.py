@@ -1,0 +1,33 @@
+"""Signal and systematic components, which `+` and `sum()` compose into models."""
+
+from jointfit.models.base import Component, Model, describe_model
+from jointfit.models.function import Function
+from jointfit.models.signals import FlattenedGaussian, Gaussian, TanhStep, Template
+from jointfit.models.systematics import DampedSinusoid, Sinusoid
+
+__all__ = [
+    "KINDS",
+    "Component",
+    "DampedSinusoid",
+    "FlattenedGaussian",
+    "Function",
+    "Gaussian",
+    "Model",
+    "Sinusoid",
+    "TanhStep",
+    "Template",
+    "describe_model",
+]
+
+KINDS: dict[str, type[Component]] = {
+    component.kind: component
+    for component in (
+        Gaussian,
+        FlattenedGaussian,
+        Sinusoid,
+        DampedSinusoid,
+        TanhStep,
+        Template,
+        Function,
+    )
+}

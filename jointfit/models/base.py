@@ -1,0 +1,132 @@
+"""Models, the components they are made of, and their sums."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jointfit._types import Description, FloatArray
+from jointfit._validation import one_of
+from jointfit.errors import InputError
+from jointfit.models.parameters import Parametrised, finite_array
+from jointfit.priors import PriorLike
+
+
+class Model(ABC):
+    """One component or a sum of them: what is in a spectrum besides foreground and noise."""
+
+    @property
+    @abstractmethod
+    def components(self) -> tuple["Component", ...]:
+        """The terms of the sum, in order."""
+
+    def __add__(self, other: "Model") -> "Model":
+        if not isinstance(other, Model):
+            return NotImplemented
+        return Sum(self.components + other.components)
+
+    def __radd__(self, other: Literal[0]) -> "Model":
+        # The built-in sum() starts from 0.
+        return self if isinstance(other, int) and other == 0 else NotImplemented
+
+    def evaluate(
+        self, frequency: ArrayLike, values: Mapping[str, float] | None = None
+    ) -> FloatArray:
+        """The model in kelvin at `frequency` (MHz).
+
+        `values` holds each parameter that has a prior, under its full name, such as
+        "gaussian_centre".
+        """
+        from jointfit.models.evaluation import Evaluator
+
+        channels = finite_array("frequency", frequency, unit="MHz")
+        if channels.min() <= 0:
+            raise InputError("frequency must be positive, in MHz.")
+        given = {} if values is None else dict(values)
+        evaluator = Evaluator(self.components, channels)
+        for name in given:
+            if not evaluator.names:
+                raise InputError(f"{name!r} cannot be set: every parameter here is fixed.")
+            one_of("free parameter", name, evaluator.names)
+        if missing := [name for name in evaluator.names if name not in given]:
+            raise InputError(f"No value for {', '.join(missing)}. Fix each one, or give its value.")
+        theta = np.array([given[name] for name in evaluator.names], dtype=np.float64)
+        return evaluator.checked(theta)
+
+
+class Component(Parametrised, Model):
+    """One term of a model. Its parameters are called `<name>_<parameter>`."""
+
+    # The parameter that tells twins apart best, and so is kept in order.
+    order_by: ClassVar[str | None] = None
+
+    def __init__(self, name: str | None, *priors: PriorLike) -> None:
+        self._set(name=self.kind if name is None else _checked_name(name))
+        self._set_priors(priors)
+
+    @property
+    def components(self) -> tuple["Component", ...]:
+        return (self,)
+
+    def _settings(self) -> dict[str, Any]:
+        return {"name": self.name}
+
+    def twin_key(self) -> Hashable:
+        """Equal for two components exactly when swapping their parameters changes nothing."""
+        return repr(self.describe() | {"name": None})
+
+
+class BuiltIn(Component):
+    """A component whose formula is in the compiled kernel, under the code `shape`."""
+
+    shape: ClassVar[int]
+
+    def tabulate(self, frequency: FloatArray) -> FloatArray:
+        """The part of the formula that is the same at every call, for each channel."""
+        return np.zeros_like(frequency)
+
+
+@dataclass(frozen=True)
+class Sum(Model):
+    """Components added together."""
+
+    terms: tuple[Component, ...]
+
+    def __post_init__(self) -> None:
+        if (name := first_repeat([term.name for term in self.terms])) is not None:
+            raise InputError(
+                f"Two components are called {name!r}. Give each its own with name=, "
+                f"such as name={name + '_2'!r}."
+            )
+
+    @property
+    def components(self) -> tuple[Component, ...]:
+        return self.terms
+
+    def __repr__(self) -> str:
+        return " + ".join(map(repr, self.terms))
+
+    def _repr_html_(self) -> str:
+        return "<p>+</p>".join(term._repr_html_() for term in self.terms)
+
+
+def describe_model(model: Model | None) -> list[Description]:
+    """The description of each component; an empty list for no model."""
+    return [] if model is None else [component.describe() for component in model.components]
+
+
+def first_repeat(names: Sequence[str]) -> str | None:
+    return next((name for index, name in enumerate(names) if name in names[:index]), None)
+
+
+def _checked_name(name: object) -> str:
+    # Chain files separate names by spaces, and mark derived parameters with an asterisk.
+    if not isinstance(name, str) or not name or not name.isprintable() or set(name) & set(" *"):
+        raise InputError(
+            f"{name!r} cannot name a component, because it starts the names of its parameters. "
+            "Use text without spaces or asterisks, such as 'cable_ripple'."
+        )
+    return name

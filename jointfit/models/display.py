@@ -1,0 +1,33 @@
+"""How components and noise models look in a notebook."""
+
+from collections.abc import Iterable, Mapping
+from html import escape
+
+from jointfit.priors import Prior
+
+
+def priors_html(
+    name: str,
+    kind: str,
+    formula: str,
+    rows: Iterable[tuple[str, Prior | float, str]],
+    settings: Mapping[str, str],
+) -> str:
+    """A heading, the TeX `formula`, and a table with a row per (parameter, prior, unit)."""
+    cells = [
+        (parameter, repr(prior) if isinstance(prior, Prior) else f"fixed at {prior:g}", unit)
+        for parameter, prior, unit in rows
+    ]
+    cells += [(key, text, "") for key, text in settings.items()]
+    body = "".join(f"<tr>{''.join(f'<td>{_text(c)}</td>' for c in row)}</tr>" for row in cells)
+    return (
+        f"<div><p><strong>{_text(name)}</strong> ({_text(kind)})</p>"
+        f"<p>\\({escape(formula)}\\)</p>"
+        "<table><thead><tr><th>parameter</th><th>prior</th><th>unit</th></tr></thead>"
+        f"<tbody>{body}</tbody></table></div>"
+    )
+
+
+def _text(text: str) -> str:
+    # MathJax leaves code elements alone, so dollar signs in a name stay dollar signs.
+    return f"<code>{escape(text)}</code>" if text else ""

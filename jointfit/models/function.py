@@ -1,0 +1,185 @@
+"""Any Python function as a component."""
+
+import functools
+import importlib
+import inspect
+import sys
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any
+
+import numpy as np
+
+from jointfit import _fingerprint
+from jointfit._types import FloatArray
+from jointfit._validation import suggestion
+from jointfit.errors import InputError, ModelError
+from jointfit.models.base import Component
+from jointfit.models.parameters import Parameter, missing_prior, tex_text
+from jointfit.priors import PriorLike
+
+# A function's priors sit beside these keys in its description.
+_RESERVED = ("kind", "function", "name", "fingerprint")
+
+
+class Function(Component):
+    """A model written in Python: `function(frequency, a, b, ...)`, from MHz to kelvin.
+
+    `function` is any callable, or an import path "package.module:function". Give a prior for
+    each of its parameters by keyword; one with a default may be left out, and keeps it.
+    `name` defaults to "function". `fingerprint` is what `describe()` recorded: when it is
+    given, a function that has changed since is refused.
+    """
+
+    kind = "function"
+    function: Callable[..., Any]
+    _reference: str
+    _origin: tuple[int, int]
+    _positional: dict[str, Any]
+
+    def __init__(
+        self,
+        function: Callable[..., Any] | str | None = None,
+        *,
+        name: str | None = None,
+        fingerprint: str | None = None,
+        **priors: PriorLike,
+    ) -> None:
+        if isinstance(function, str):
+            reference, target = function, _import(function, stored=fingerprint is not None)
+        else:
+            reference, target = _reference_to(function), function
+        if not callable(target):
+            raise InputError(
+                "Function needs a callable f(frequency, a, b, ...) or its import path, "
+                f"'package.module:function', not {target!r}."
+            )
+        if fingerprint is not None and fingerprint != _fingerprint.fingerprint(target):
+            raise InputError(
+                f"{reference} has changed since it was described: its code, a value it reads or "
+                "the version of Python differs. Restore it, or run again with the new function."
+            )
+        arguments = _arguments_of(target, reference)
+        keys = _parameter_names(arguments, priors, f"Function {reference}")
+        self._set(
+            function=target,
+            formula=rf"f(\nu; {', '.join(map(tex_text, keys))})" if keys else r"f(\nu)",
+            parameters=tuple(Parameter(key, tex_text(key)) for key in keys),
+            _reference=reference,
+            # Each lookup of a method makes a new object, so identify it by its two halves.
+            _origin=(
+                id(getattr(target, "__self__", None)),
+                id(getattr(target, "__func__", target)),
+            ),
+            _positional={a.name: a.default for a in arguments if a.kind is a.POSITIONAL_ONLY},
+        )
+        super().__init__(name, *(priors[key] for key in keys))
+
+    def _settings(self) -> dict[str, Any]:
+        # Never remembered: a global that the function reads may have changed since last time.
+        fingerprint = _fingerprint.fingerprint(self.function)
+        return {"function": self._reference, "fingerprint": fingerprint} | super()._settings()
+
+    def _shown_settings(self) -> dict[str, str]:
+        shown = {"function": repr(self._reference)}
+        return shown if self.name == self.kind else shown | {"name": repr(self.name)}
+
+    def twin_key(self) -> Hashable:
+        # A false match would change the evidence, so only the very same callable counts.
+        return self._origin, self._reference, tuple(self._priors.items())
+
+    def call(self, frequency: FloatArray, values: Mapping[str, Any]) -> FloatArray:
+        """The function's curve for these parameter values, or a ModelError that shows them."""
+        keywords = dict(values)
+        positional = [keywords.pop(key, default) for key, default in self._positional.items()]
+        try:
+            # It gets a copy, which it is free to overwrite.
+            returned = self.function(frequency.copy(), *positional, **keywords)
+            curve = np.asarray(returned)
+        except Exception as error:
+            raise self._error(f"raised {type(error).__name__}: {error}", values) from error
+        if curve.shape != frequency.shape or curve.dtype.kind not in "fiu":
+            got = "None" if returned is None else f"{curve.dtype} values of shape {curve.shape}"
+            problem = f"must return {len(frequency)} real numbers, one a channel, but gave {got}"
+            raise self._error(problem, values)
+        if np.count_nonzero(np.isfinite(curve)) < len(curve) or _has_gaps(returned):
+            raise self._error("returned NaN, infinite or masked values", values)
+        return curve
+
+    def _error(self, problem: str, values: Mapping[str, Any]) -> ModelError:
+        shown = ", ".join(f"{self.name}_{key}={float(value)!r}" for key, value in values.items())
+        return ModelError(f"{self._reference} {problem} (at {shown or 'no parameters'}).")
+
+
+def _has_gaps(curve: object) -> bool:
+    return type(curve) is not np.ndarray and np.ma.is_masked(curve)
+
+
+def _arguments_of(function: Callable[..., Any], reference: str) -> list[inspect.Parameter]:
+    """The function's arguments after the frequency."""
+    try:
+        arguments = list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):
+        arguments = []
+    if not arguments or arguments[0].kind > inspect.Parameter.POSITIONAL_OR_KEYWORD:
+        raise InputError(
+            f"The signature of {reference} does not start with a frequency argument. "
+            "Wrap it in a function f(frequency, a, b, ...) that names its parameters."
+        )
+    return arguments[1:]
+
+
+def _parameter_names(
+    arguments: list[inspect.Parameter], priors: Mapping[str, PriorLike], owner: str
+) -> list[str]:
+    """The arguments that have priors, in the order of the signature."""
+    named = {a.name: a for a in arguments if a.kind not in (a.VAR_POSITIONAL, a.VAR_KEYWORD)}
+    # Sorted, so that the order does not depend on how a description was stored.
+    others = sorted(key for key in priors if key not in named)
+    if others and not any(a.kind is a.VAR_KEYWORD for a in arguments):
+        hint = suggestion(others[0], named) if named else "It names none after the frequency."
+        raise InputError(f"{owner} has no parameter {others[0]!r}. {hint}")
+    required = [key for key, argument in named.items() if argument.default is argument.empty]
+    for key in [*required, *priors]:
+        if key in _RESERVED:
+            raise InputError(f"{owner} cannot have a parameter called {key!r}. Rename it.")
+        if key not in priors:
+            raise missing_prior(owner, key)
+    return [key for key in named if key in priors] + others
+
+
+def _reference_to(function: object) -> str:
+    """The function's import path if another process could follow it, or else just its name."""
+    name: str = getattr(function, "__qualname__", type(function).__qualname__)
+    module = getattr(function, "__module__", None)
+    if module != "__main__" and _look_up(sys.modules.get(module or ""), name) is function:
+        return f"{module}:{name}"
+    return name.rpartition(".<locals>.")[2]
+
+
+def _look_up(module: object, dotted_name: str) -> object:
+    return functools.reduce(
+        lambda owner, key: getattr(owner, key, None), dotted_name.split("."), module
+    )
+
+
+def _import(path: str, *, stored: bool) -> object:
+    module_name, _, name = path.partition(":")
+    if stored and not name:
+        raise InputError(
+            f"The function {path} cannot be rebuilt from its description, because it was not "
+            "defined in a module that can be imported. Pass the function itself."
+        )
+    if not module_name or not name:
+        raise InputError(f"{path!r} is not an import path. Write 'package.module:function'.")
+    try:
+        module = importlib.import_module(module_name)
+    except Exception as error:
+        raise InputError(
+            f"Cannot import {module_name!r} for the function {path!r} "
+            f"({type(error).__name__}: {error}). Install it, or add its folder to PYTHONPATH."
+        ) from error
+    if (function := _look_up(module, name)) is None:
+        known = [key for key, value in vars(module).items() if callable(value)]
+        hint = suggestion(name, known) if known else "It defines no functions."
+        raise InputError(f"Module {module_name!r} has no {name!r}. {hint}")
+    return function

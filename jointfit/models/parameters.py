@@ -1,0 +1,188 @@
+"""What components and noise models share: named parameters, each with a checked prior."""
+
+import functools
+import inspect
+import math
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, NoReturn, ParamSpec
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jointfit._types import Description, FloatArray
+from jointfit._validation import suggestion
+from jointfit.errors import InputError
+from jointfit.models.display import priors_html
+from jointfit.priors import Prior, PriorLike, as_prior, describe_prior
+
+# A Normal prior may suit a positive parameter, if no more of it than this is negative.
+_NEGLIGIBLE_MASS = 1e-6
+
+_Arguments = ParamSpec("_Arguments")
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One symbol in a formula."""
+
+    name: str
+    symbol: str
+    unit: str = ""
+    positive: bool = False
+    may_be_zero: bool = False  # As a fixed value; a prior may always start at zero.
+
+    def checked(self, prior: PriorLike, owner: str) -> Prior | float:
+        """`prior` in its standard form, refused if it leaves this parameter's domain."""
+        try:
+            standard = as_prior(prior)
+        except InputError as error:
+            raise InputError(f"{owner} {self.name}: {error}") from None
+        if not self.positive:
+            return standard
+        if not isinstance(standard, Prior):
+            if standard < 0 or (standard == 0 and not self.may_be_zero):
+                raise InputError(f"{owner} {self.name} must be positive, not {standard:g}.")
+        elif standard.support.low < 0 and (mass := standard.cdf(0.0)) > _NEGLIGIBLE_MASS:
+            raise InputError(
+                f"{owner} {self.name} cannot be negative, but {100 * mass:.2g}% of {standard!r} "
+                "is. Start the prior at zero or above; scipy.stats.truncnorm is a Normal that can."
+            )
+        return standard
+
+    def label(self, owner: str) -> str:
+        """TeX that tells this parameter of `owner` from its namesakes, and gives its unit."""
+        unit = rf"\ [{tex_text(self.unit)}]" if self.unit else ""
+        return f"{self.symbol}_{{{tex_text(owner)}}}{unit}"
+
+
+class Parametrised:
+    """An immutable formula with a prior, or a fixed value, for each of its parameters."""
+
+    kind: ClassVar[str]
+    formula: str
+    name: str
+    parameters: tuple[Parameter, ...]
+    _priors: dict[str, Prior | float]
+
+    def _set_priors(self, priors: Sequence[PriorLike]) -> None:
+        checked = {
+            parameter.name: parameter.checked(prior, type(self).__name__)
+            for parameter, prior in zip(self.parameters, priors, strict=True)
+        }
+        self._set(_priors=checked)
+
+    def _set(self, **attributes: object) -> None:
+        vars(self).update(attributes)
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError(f"A {type(self).__name__} cannot be changed; make a new one.")
+
+    @property
+    def priors(self) -> Mapping[str, Prior | float]:
+        """Each parameter's prior, or its value if it is fixed."""
+        return dict(self._priors)
+
+    @property
+    def free(self) -> Mapping[str, Prior]:
+        """The priors of the sampled parameters."""
+        return {key: prior for key, prior in self._priors.items() if isinstance(prior, Prior)}
+
+    def describe(self) -> Description:
+        """The kind and the constructor's arguments, ready for JSON or YAML."""
+        priors = {key: describe_prior(prior) for key, prior in self._priors.items()}
+        return {"kind": self.kind, **priors, **self._settings()}
+
+    def _settings(self) -> dict[str, Any]:
+        """The constructor's arguments other than priors, as plain values."""
+        return {}
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Parametrised) and self.describe() == other.describe()
+
+    def __hash__(self) -> int:
+        return hash((self.kind, self.name, *self._priors.values()))
+
+    def __repr__(self) -> str:
+        shown = {key: repr(prior) for key, prior in self._priors.items()} | self._shown_settings()
+        return f"{type(self).__name__}({', '.join(f'{k}={v}' for k, v in shown.items())})"
+
+    def _shown_settings(self) -> dict[str, str]:
+        return {
+            key: f"<{len(value)} rows>" if isinstance(value, list) else repr(value)
+            for key, value in self._settings().items()
+            if value is not None and (key, value) != ("name", self.kind)
+        }
+
+    def _repr_html_(self) -> str:
+        settings = {key: text for key, text in self._shown_settings().items() if key != "name"}
+        rows = [(p.name, self._priors[p.name], p.unit) for p in self.parameters]
+        return priors_html(self.name, type(self).__name__, self.formula, rows, settings)
+
+
+def explains_arguments(init: Callable[_Arguments, None]) -> Callable[_Arguments, None]:
+    """Make a constructor answer a misspelt or missing argument with the remedy."""
+    signature = inspect.signature(init)
+    known = list(signature.parameters)[1:]
+
+    @functools.wraps(init)
+    def checked(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> None:
+        owner = type(args[0]).__name__
+        for key in kwargs:
+            if key not in known:
+                raise InputError(f"{owner} has no argument {key!r}. {suggestion(key, known)}")
+        try:
+            given = signature.bind_partial(*args, **kwargs).arguments
+        except TypeError as error:
+            raise InputError(f"{owner} takes {', '.join(known)}, but got {error}.") from None
+        for key, argument in signature.parameters.items():
+            if key not in given and argument.default is argument.empty:
+                if argument.annotation is PriorLike:
+                    raise missing_prior(owner, key)
+                raise InputError(f"{owner} needs the argument {key!r}.")
+        init(*args, **kwargs)
+
+    return checked
+
+
+def missing_prior(owner: str, parameter: str) -> InputError:
+    return InputError(
+        f"{owner} needs a prior for {parameter!r}, because the evidence depends on it. "
+        f"Give {parameter}=(low, high), another prior, or a number to fix it."
+    )
+
+
+def finite_array(what: str, values: ArrayLike, *, unit: str, dimensions: int = 1) -> FloatArray:
+    """A read-only copy of `values`, refused unless it is a non-empty array of finite numbers."""
+    shape = "list" if dimensions == 1 else "matrix"
+    if hasattr(values, "to_value"):  # An astropy quantity.
+        try:
+            values = values.to_value(unit)
+        except ValueError as error:
+            raise InputError(f"{what} must be in {unit}: {error}.") from None
+    try:
+        array = np.array(values, dtype=np.float64, order="C")
+    except (TypeError, ValueError):
+        raise InputError(f"{what} must be a {shape} of numbers.") from None
+    if array.ndim != dimensions or not array.size:
+        raise InputError(f"{what} must be a {shape} of numbers, but its shape is {array.shape}.")
+    if np.ma.is_masked(values) or not np.isfinite(array).all():
+        raise InputError(f"{what} holds missing or infinite values. Remove them.")
+    array.flags.writeable = False
+    return array
+
+
+def mid_band(frequency: FloatArray) -> float:
+    return float(frequency.min() + frequency.max()) / 2
+
+
+def log_frequency_ratio(frequency: FloatArray, pivot: float | None) -> FloatArray:
+    """ln(ν / ν₀), where ν₀ is the middle of the band unless given."""
+    return np.log(frequency) - math.log(mid_band(frequency) if pivot is None else pivot)
+
+
+def tex_text(text: str) -> str:
+    """Upright TeX for a user's text, less any character that TeX would act on."""
+    plain = re.sub(r"[^\w./-]+", r"\\,", text).replace("_", r"\_")
+    return rf"\mathrm{{{plain}}}"

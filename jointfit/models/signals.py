@@ -1,0 +1,161 @@
+"""Shapes of the global 21-cm signal."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jointfit._types import FloatArray
+from jointfit.errors import InputError
+from jointfit.models import _kernel
+from jointfit.models.base import BuiltIn
+from jointfit.models.parameters import Parameter, explains_arguments, finite_array
+from jointfit.priors import PriorLike
+
+_REST_FREQUENCY = 1420.405751768  # MHz
+
+# Frequencies that were saved as text may miss the edge of the band by this fraction.
+_ROUNDING = 1e-6
+
+
+class Gaussian(BuiltIn):
+    """An absorption trough: −amplitude · exp(−(ν − centre)² / 2 sigma²).
+
+    `amplitude` is the depth in kelvin; `centre` and `sigma` are in MHz.
+    """
+
+    kind = "gaussian"
+    shape = _kernel.GAUSSIAN
+    order_by = "centre"
+    formula = r"-A \exp\left(-\frac{(\nu - \nu_c)^2}{2 \sigma^2}\right)"
+    parameters = (
+        Parameter("amplitude", "A", "K"),
+        Parameter("centre", r"\nu", "MHz"),
+        Parameter("sigma", r"\sigma", "MHz", positive=True),
+    )
+
+    @explains_arguments
+    def __init__(
+        self, amplitude: PriorLike, centre: PriorLike, sigma: PriorLike, *, name: str | None = None
+    ) -> None:
+        super().__init__(name, amplitude, centre, sigma)
+
+
+class FlattenedGaussian(BuiltIn):
+    """The EDGES profile: −amplitude · (1 − exp(−τ e^B)) / (1 − e^−τ), with τ = flattening.
+
+    B = 4 (ν − centre)² / width² · ln(−ln((1 + e^−τ) / 2) / τ), which makes `width` the full
+    width at half depth, in MHz. No flattening gives a Gaussian.
+    """
+
+    kind = "flattened_gaussian"
+    shape = _kernel.FLATTENED_GAUSSIAN
+    order_by = "centre"
+    formula = (
+        r"-A \frac{1 - \exp(-\tau e^B)}{1 - e^{-\tau}}, \quad B = \frac{4 (\nu - \nu_c)^2}{w^2}"
+        r" \ln\left(-\frac{1}{\tau} \ln\frac{1 + e^{-\tau}}{2}\right)"
+    )
+    parameters = (
+        Parameter("amplitude", "A", "K"),
+        Parameter("centre", r"\nu", "MHz"),
+        Parameter("width", "w", "MHz", positive=True),
+        Parameter("flattening", r"\tau", positive=True, may_be_zero=True),
+    )
+
+    @explains_arguments
+    def __init__(
+        self,
+        amplitude: PriorLike,
+        centre: PriorLike,
+        width: PriorLike,
+        flattening: PriorLike,
+        *,
+        name: str | None = None,
+    ) -> None:
+        super().__init__(name, amplitude, centre, width, flattening)
+
+
+class TanhStep(BuiltIn):
+    """Reionisation: amplitude · √((1 + z) / 10) · (1 + tanh((z − redshift) / duration)) / 2.
+
+    A channel's redshift is z = 1420.406 MHz / ν − 1. `amplitude` is the emission of neutral
+    gas at z = 9, in kelvin; `redshift` is the midpoint, and `duration` a width in redshift.
+    """
+
+    kind = "tanh_step"
+    shape = _kernel.TANH_STEP
+    order_by = "redshift"
+    formula = (
+        r"\frac{A}{2} \sqrt{\frac{1 + z}{10}} \left(1 + \tanh\frac{z - z_r}{\Delta z}\right),"
+        r" \quad 1 + z = \frac{1420.406\ \mathrm{MHz}}{\nu}"
+    )
+    parameters = (
+        Parameter("amplitude", "A", "K"),
+        Parameter("redshift", "z", positive=True),
+        Parameter("duration", r"\Delta z", positive=True),
+    )
+
+    @explains_arguments
+    def __init__(
+        self,
+        amplitude: PriorLike,
+        redshift: PriorLike,
+        duration: PriorLike,
+        *,
+        name: str | None = None,
+    ) -> None:
+        super().__init__(name, amplitude, redshift, duration)
+
+    def tabulate(self, frequency: FloatArray) -> FloatArray:
+        return _REST_FREQUENCY / frequency - 1
+
+
+class Template(BuiltIn):
+    """A tabulated curve times `amplitude`, interpolated linearly onto the channels.
+
+    `frequency` (MHz) must cover the band; `temperature` is in kelvin, with its own sign.
+    """
+
+    kind = "template"
+    shape = _kernel.TEMPLATE
+    formula = r"A \, T_\mathrm{template}(\nu)"
+    parameters = (Parameter("amplitude", "A"),)
+    frequency: FloatArray
+    temperature: FloatArray
+
+    @explains_arguments
+    def __init__(
+        self,
+        frequency: ArrayLike,
+        temperature: ArrayLike,
+        amplitude: PriorLike,
+        *,
+        name: str | None = None,
+    ) -> None:
+        super().__init__(name, amplitude)
+        nodes = finite_array("A Template's frequency", frequency, unit="MHz")
+        values = finite_array("A Template's temperature", temperature, unit="K")
+        if len(nodes) != len(values):
+            raise InputError(
+                f"A Template has {len(nodes)} frequencies but {len(values)} temperatures."
+            )
+        order = np.argsort(nodes)
+        nodes, values = nodes[order], values[order]
+        if not np.diff(nodes).all():
+            raise InputError("A Template's frequencies repeat. Give one temperature for each.")
+        nodes.flags.writeable = values.flags.writeable = False
+        self._set(frequency=nodes, temperature=values)
+
+    def _settings(self) -> dict[str, Any]:
+        table = {"frequency": self.frequency.tolist(), "temperature": self.temperature.tolist()}
+        return table | super()._settings()
+
+    def tabulate(self, frequency: FloatArray) -> FloatArray:
+        low, high = self.frequency[[0, -1]]
+        if frequency.min() < low * (1 - _ROUNDING) or frequency.max() > high * (1 + _ROUNDING):
+            raise InputError(
+                f"Template {self.name!r} covers {low:g} to {high:g} MHz, but the channels run "
+                f"from {frequency.min():g} to {frequency.max():g} MHz. Check that it is in MHz; "
+                "then extend it, or select a narrower band."
+            )
+        return np.interp(frequency, self.frequency, self.temperature)

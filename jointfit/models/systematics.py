@@ -1,0 +1,74 @@
+"""Ripples that an instrument leaves in a spectrum."""
+
+import math
+from typing import Any
+
+from jointfit._types import FloatArray
+from jointfit._validation import positive_number
+from jointfit.models import _kernel
+from jointfit.models.base import BuiltIn
+from jointfit.models.parameters import Parameter, explains_arguments, log_frequency_ratio
+from jointfit.priors import PriorLike, Uniform
+
+WHOLE_CIRCLE = Uniform(0.0, math.tau)
+
+PHASE = Parameter("phase", r"\phi", "rad")
+_WAVE = (Parameter("amplitude", "A", "K"), Parameter("period", "P", "MHz", positive=True), PHASE)
+
+
+class Sinusoid(BuiltIn):
+    """A ripple: amplitude · sin(2πν / period − phase).
+
+    `amplitude` is in kelvin, `period` in MHz, and `phase` in radians at ν = 0.
+    """
+
+    kind = "sinusoid"
+    shape = _kernel.SINUSOID
+    order_by = "period"
+    formula = r"A \sin\left(\frac{2 \pi \nu}{P} - \phi\right)"
+    parameters = _WAVE
+
+    @explains_arguments
+    def __init__(
+        self,
+        amplitude: PriorLike,
+        period: PriorLike,
+        phase: PriorLike = WHOLE_CIRCLE,
+        *,
+        name: str | None = None,
+    ) -> None:
+        super().__init__(name, amplitude, period, phase)
+
+
+class DampedSinusoid(BuiltIn):
+    """A fading ripple: (ν / pivot)^−power · amplitude · sin(2πν / period − phase).
+
+    `amplitude` is in kelvin at `pivot` (MHz), which is the middle of the band unless given.
+    """
+
+    kind = "damped_sinusoid"
+    shape = _kernel.DAMPED_SINUSOID
+    order_by = "period"
+    formula = r"\left(\frac{\nu}{\nu_0}\right)^{-p} A \sin\left(\frac{2 \pi \nu}{P} - \phi\right)"
+    parameters = (Parameter("power", "p"), *_WAVE)
+    pivot: float | None
+
+    @explains_arguments
+    def __init__(
+        self,
+        power: PriorLike,
+        amplitude: PriorLike,
+        period: PriorLike,
+        phase: PriorLike = WHOLE_CIRCLE,
+        *,
+        pivot: float | None = None,
+        name: str | None = None,
+    ) -> None:
+        super().__init__(name, power, amplitude, period, phase)
+        self._set(pivot=None if pivot is None else positive_number("pivot", pivot))
+
+    def _settings(self) -> dict[str, Any]:
+        return {"pivot": self.pivot} | super()._settings()
+
+    def tabulate(self, frequency: FloatArray) -> FloatArray:
+        return log_frequency_ratio(frequency, self.pivot)

@@ -1,0 +1,111 @@
+"""Mock spectra."""
+
+import math
+from numbers import Real
+from typing import cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jointfit._types import FloatArray
+from jointfit._validation import positive_number, whole_number
+from jointfit.errors import InputError
+from jointfit.likelihoods.noise import ChannelNoise, CovarianceNoise, Noise, WhiteNoise
+from jointfit.models import Model
+from jointfit.models.parameters import Parametrised, finite_array
+from jointfit.spectrum import Spectrum
+
+
+def simulate(
+    frequency: ArrayLike | None = None,
+    model: Model | None = None,
+    noise: ArrayLike | Noise | None = 0.02,
+    *,
+    seed: int | None = None,
+    sky_temperature: float = 1750.0,
+    spectral_index: float = -2.5,
+    pivot: float = 75.0,
+) -> Spectrum:
+    """A mock spectrum: sky_temperature · (ν / pivot)^spectral_index + model + Gaussian noise.
+
+    Parameters
+    ----------
+    frequency
+        Channel centres in MHz; by default 128 from 50 to 100.
+    model
+        What to add to the sky, with every parameter fixed: `Gaussian(0.2, 75, 5)`.
+    noise
+        A standard deviation in kelvin (0 or None for no noise), one for each channel, or a noise
+        model with fixed parameters. Unless it is white, the spectrum carries it as its sigma or
+        covariance.
+    seed
+        Makes the noise repeatable. Without one, the seed used is recorded in the provenance.
+    sky_temperature, spectral_index, pivot
+        The sky's temperature in kelvin at `pivot` (MHz), and its slope.
+    """
+    channels = np.linspace(50, 100, 128) if frequency is None else _channels(frequency)
+    sky, sky_account = _sky(channels, sky_temperature, spectral_index, pivot)
+    account = f"simulated: {sky_account}"
+    if model is not None:
+        if not isinstance(model, Model):
+            raise InputError(f"model must be something like Gaussian(0.2, 75, 5), not {model!r}.")
+        _require_fixed(*model.components)
+        sky = sky + model.evaluate(channels)
+        account += f" + {model!r}"
+    if seed is not None:
+        seed = whole_number("seed", seed, 0)
+    if noise is None or (isinstance(noise, Real) and noise == 0):
+        return Spectrum(channels, sky, provenance=f"{account}, no noise")
+
+    if seed is None:
+        seed = int(np.random.default_rng().integers(2**32))
+    if isinstance(noise, Real):
+        noise = WhiteNoise(float(noise))
+    if isinstance(noise, Noise):
+        _require_fixed(noise)
+        clean = Spectrum(channels, sky)
+        account += f" + {noise!r}"
+    else:
+        sigma = finite_array("noise", noise, unit="K")
+        clean, noise = Spectrum(channels, sky, sigma), ChannelNoise()
+        account += " + noise given per channel"
+    return _with_noise(clean, noise, seed, f"{account}, seed {seed}")
+
+
+def _channels(frequency: ArrayLike) -> FloatArray:
+    channels = finite_array("frequency", frequency, unit="MHz")
+    if channels.min() <= 0:
+        raise InputError(f"frequency must be positive, in MHz, but it reaches {channels.min():g}.")
+    return channels
+
+
+def _sky(
+    frequency: FloatArray, temperature: float, index: float, pivot: float
+) -> tuple[FloatArray, str]:
+    temperature = positive_number("sky_temperature", temperature)
+    pivot = positive_number("pivot", pivot)
+    if isinstance(index, bool) or not isinstance(index, Real) or not math.isfinite(index):
+        raise InputError(f"spectral_index must be a number, such as -2.5, not {index!r}.")
+    sky = temperature * (frequency / pivot) ** float(index)
+    return sky, f"sky of {temperature:g} K at {pivot:g} MHz with index {index:g}"
+
+
+def _require_fixed(*parts: Parametrised) -> None:
+    if free := [f"{part.name}_{key}" for part in parts for key in part.free]:
+        raise InputError(
+            f"A simulation needs a number, not a prior, for {', '.join(free)}. "
+            "(A phase that is left out has a prior.)"
+        )
+
+
+def _with_noise(clean: Spectrum, noise: Noise, seed: int, provenance: str) -> Spectrum:
+    level = cast(float, noise.level)
+    whitening = noise.whitening(clean)
+    white = np.random.default_rng(seed).standard_normal(len(clean))
+    temperature = clean.temperature + level * whitening.colour(white)
+    sigma = covariance = None
+    if isinstance(noise, CovarianceNoise) and noise.covariance is not None:
+        covariance = level**2 * noise.covariance
+    elif not isinstance(noise, WhiteNoise):
+        sigma = level * whitening.sigma
+    return Spectrum(clean.frequency, temperature, sigma, covariance, provenance=provenance)
