@@ -1,0 +1,26 @@
+"""Foregrounds: the smooth sky under the signals, fitted exactly for each sample."""
+
+from jointfit.foregrounds.bases import BASES, Basis
+from jointfit.foregrounds.fit import Fit
+from jointfit.foregrounds.foreground import Foreground
+from jointfit.foregrounds.profiles import Profile
+from jointfit.foregrounds.smooth import Smooth
+from jointfit.foregrounds.unconstrained import EdgesPhysical, EdgesPolynomial, Polynomial
+
+KINDS: dict[str, type[Foreground]] = {
+    foreground.kind: foreground
+    for foreground in (Smooth, Polynomial, EdgesPhysical, EdgesPolynomial)
+}
+
+__all__ = [
+    "BASES",
+    "KINDS",
+    "Basis",
+    "EdgesPhysical",
+    "EdgesPolynomial",
+    "Fit",
+    "Foreground",
+    "Polynomial",
+    "Profile",
+    "Smooth",
+]

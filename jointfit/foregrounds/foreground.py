@@ -1,0 +1,112 @@
+"""What all foregrounds share."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields
+from typing import ClassVar
+
+import numpy as np
+
+from jointfit._types import Description, FloatArray
+from jointfit._validation import whole_number
+from jointfit.errors import InputError
+from jointfit.foregrounds.bases import Basis, Expansion, require_positive
+from jointfit.foregrounds.fit import Fit
+from jointfit.foregrounds.kernel.state import MAX_TERMS
+from jointfit.foregrounds.problem import Problem
+from jointfit.foregrounds.profiles import LinearProfile, LogLogProfile, Profile
+from jointfit.foregrounds.whitening import Whitening
+from jointfit.spectrum import Spectrum
+
+
+@dataclass(frozen=True)
+class Foreground(ABC):
+    """A family of curves with `terms` coefficients, which are fitted rather than sampled."""
+
+    kind: ClassVar[str]
+    terms: int
+
+    def __post_init__(self) -> None:
+        self._set(terms=whole_number("terms", self.terms, 1))
+        if self.terms > MAX_TERMS:
+            raise InputError(f"terms={self.terms} is beyond the limit of {MAX_TERMS}. Use fewer.")
+
+    def fit(self, spectrum: Spectrum) -> Fit:
+        """The best fit, weighted by the spectrum's covariance, sigma or weight if it has one."""
+        problem = self._fit_problem(spectrum)
+        series = self._solve(problem)
+        curve = problem.expansion.evaluate(series)
+        residuals = problem.whitening.apply(problem.values - curve)
+        return Fit(
+            spectrum,
+            float(residuals @ residuals),
+            10**curve if problem.expansion.logarithmic else curve,
+            self._constrained_orders(),
+            self._free_orders(),
+            _expansion=problem.expansion,
+            _series=series,
+        )
+
+    def prepare(self, spectrum: Spectrum, whitening: Whitening) -> Profile:
+        """Do all the set-up for fitting `spectrum` under many different signals."""
+        expansion, orders = self._checked_expansion(spectrum), self._constrained_orders()
+        if len(whitening.sigma) != len(spectrum):
+            raise InputError(
+                f"The noise has {len(whitening.sigma)} channels, the spectrum {len(spectrum)}."
+            )
+        if expansion.logarithmic:
+            return LogLogProfile(expansion, orders, spectrum.temperature, whitening)
+        return LinearProfile(Problem(expansion, orders, spectrum.temperature, whitening))
+
+    def describe(self) -> Description:
+        """The kind and the constructor's arguments, ready for JSON or YAML."""
+        description: Description = {"kind": self.kind}
+        for name in (field.name for field in fields(self)):
+            value = getattr(self, name)
+            if isinstance(value, Basis):
+                value = value.describe()
+            description[name] = list(value) if isinstance(value, tuple) else value
+        return description
+
+    @abstractmethod
+    def _expand(self, spectrum: Spectrum) -> Expansion: ...
+
+    def _constrained_orders(self) -> tuple[int, ...]:
+        return ()
+
+    def _free_orders(self) -> tuple[int, ...]:
+        return ()
+
+    def _solve(self, problem: Problem) -> FloatArray:
+        """The series of the best fit."""
+        return problem.series(problem.origin)
+
+    def _fit_problem(self, spectrum: Spectrum) -> Problem:
+        expansion = self._checked_expansion(spectrum)
+        values, whitening = spectrum.temperature, Whitening.of(spectrum)
+        if expansion.logarithmic:
+            if spectrum.sigma is not None or spectrum.covariance is not None:
+                whitening = whitening.for_relative_errors(np.log(10) * values)
+            values = np.log10(values)
+        return Problem(expansion, self._constrained_orders(), values, whitening)
+
+    def _checked_expansion(self, spectrum: Spectrum) -> Expansion:
+        if not isinstance(spectrum, Spectrum):
+            raise InputError(
+                f"Expected a Spectrum, not {type(spectrum).__name__}. "
+                "Make one with Spectrum(frequency, temperature) or read_spectrum(path)."
+            )
+        if len(spectrum) <= self.terms:
+            raise InputError(
+                f"{len(spectrum)} channels are too few for {self.terms} terms: a fit needs more "
+                "channels than terms. Use fewer terms or a wider band."
+            )
+        expansion = self._expand(spectrum)
+        if expansion.logarithmic:
+            user = "The loglog_polynomial basis"
+            require_positive("temperatures", spectrum.temperature, spectrum.frequency, user)
+        return expansion
+
+    def _set(self, **values: object) -> None:
+        """Store arguments in their checked form, although the instance is frozen."""
+        for name, value in values.items():
+            object.__setattr__(self, name, value)

@@ -1,0 +1,126 @@
+"""Entry points for foregrounds that are linear in their coefficients.
+
+`channels` has a row for each orthonormal column, followed by the rows named below.
+"""
+
+import math
+
+from jointfit._types import FloatArray
+from jointfit.foregrounds.kernel.jit import compiled, entry_point
+from jointfit.foregrounds.kernel.metric import constrain_step, factorise_metric, solve_metric
+from jointfit.foregrounds.kernel.search import relax, search, set_target
+from jointfit.foregrounds.kernel.state import Records, Work
+
+LEFTOVER = -4  # The whitened data less their unconstrained fit.
+SCALE = -3  # What whitens the signal.
+RESIDUAL = -2
+SCRATCH = -1
+EXTRA_ROWS = 4
+
+# When less than this share of a sum of squares is left, subtraction has lost too many digits.
+_CANCELLATION = 1e-3
+
+
+@entry_point
+def chi2(
+    works: Records, memos: Records, table: FloatArray, channels: FloatArray, signal: FloatArray
+) -> float:
+    """The least chi-squared of the data less `signal`, or NaN."""
+    work = works[0]
+    if len(signal) != channels.shape[1]:
+        return math.nan
+    total = _subtract_signal(channels, signal)
+    if not total < math.inf:
+        return math.nan
+    residual = channels[RESIDUAL]
+    outside = total
+    for k in range(work.terms):
+        work.step[k] = dot(channels[k], residual)
+        outside -= work.step[k] ** 2
+    if outside < _CANCELLATION * total:
+        _subtract_step(work, channels)
+        outside = dot(residual, residual)
+    free = work.terms - work.size
+    for i in range(work.size):
+        work.point[i] = work.origin[free + i] + work.step[free + i]
+    return outside + search(work, memos, table) ** 2
+
+
+@entry_point
+def reweighted_chi2(
+    works: Records,
+    memos: Records,
+    table: FloatArray,
+    channels: FloatArray,
+    signal: FloatArray,
+    weights: FloatArray,
+) -> float:
+    """The same with each squared residual times its weight. Leaves the fit in `step`."""
+    work = works[0]
+    count = channels.shape[1]
+    if len(signal) != count or len(weights) != count:
+        return math.nan
+    if not _subtract_signal(channels, signal) < math.inf:
+        return math.nan
+    for i in range(count):
+        if not weights[i] >= 0:
+            return math.nan
+    residual, weighted = channels[RESIDUAL], channels[SCRATCH]
+    for k in range(work.terms):
+        for i in range(count):
+            weighted[i] = weights[i] * channels[k, i]
+        work.step[k] = dot(weighted, residual)
+        for j in range(k, work.terms):
+            work.cholesky[k, j] = dot(weighted, channels[j])
+    if not factorise_metric(work):
+        return math.nan
+    solve_metric(work, work.step)
+    if not constrain_step(work, memos, table):
+        return math.nan
+    _subtract_step(work, channels)
+    total = 0.0
+    for i in range(count):
+        total += weights[i] * residual[i] ** 2
+    return total
+
+
+@entry_point
+def leaf_distances(
+    works: Records, memos: Records, table: FloatArray, distances: FloatArray
+) -> None:
+    """Fill in the distance from `point` to the cone of each leaf, from first to last."""
+    work, memo = works[0], memos[0]
+    set_target(work)
+    work.count = memo.owner = 0
+    for leaf in range(len(distances)):
+        node = -1
+        for height in range(work.levels, 0, -1):
+            node += 1 << height if leaf >> (height - 1) & 1 else 1
+        memo.count = 0
+        distances[leaf] = relax(work, memo, table, node, 1)[0]
+
+
+@compiled
+def dot(first: FloatArray, second: FloatArray) -> float:
+    total = 0.0
+    for i in range(len(first)):
+        total += first[i] * second[i]
+    return total
+
+
+@compiled
+def _subtract_signal(channels: FloatArray, signal: FloatArray) -> float:
+    """Set the residual row, and return its sum of squares."""
+    leftover, scale, residual = channels[LEFTOVER], channels[SCALE], channels[RESIDUAL]
+    for i in range(len(signal)):
+        residual[i] = leftover[i] - scale[i] * signal[i]
+    return dot(residual, residual)
+
+
+@compiled
+def _subtract_step(work: Work, channels: FloatArray) -> None:
+    residual = channels[RESIDUAL]
+    for k in range(work.terms):
+        step = work.step[k]
+        for i in range(len(residual)):
+            residual[i] -= step * channels[k, i]

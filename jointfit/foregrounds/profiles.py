@@ -1,0 +1,160 @@
+"""Profiles: the best foreground under any signal, with all set-up done beforehand."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import NoReturn
+
+import numpy as np
+
+from jointfit._types import FloatArray
+from jointfit.errors import InputError, SolverError
+from jointfit.foregrounds.bases import Expansion
+from jointfit.foregrounds.kernel import linear, loglog
+from jointfit.foregrounds.kernel.jit import bind
+from jointfit.foregrounds.problem import Problem
+from jointfit.foregrounds.whitening import Whitening
+
+FLOAT = np.dtype(float)
+
+
+class Profile(ABC):
+    """One foreground, spectrum and whitening. It holds scratch memory: use one for each thread."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+
+    @abstractmethod
+    def chi2(self, signal: FloatArray) -> float:
+        """The least whitened chi-squared of temperature − signal − foreground."""
+
+    @abstractmethod
+    def reweighted_chi2(self, signal: FloatArray, weights: FloatArray) -> float:
+        """The same with each squared whitened residual multiplied by its weight."""
+
+    @abstractmethod
+    def curve(self, signal: FloatArray, weights: FloatArray | None = None) -> FloatArray:
+        """That best foreground, in kelvin."""
+
+    def _check_reweighting(self) -> None:
+        if self._problem.whitening.matrix is not None:
+            raise InputError("Channels with correlated noise cannot be reweighted one by one.")
+
+    def _check(self, signal: FloatArray, weights: FloatArray | None = None) -> None:
+        count = len(self._problem.values)
+        for name, values in (("signal", signal), ("weights", weights)):
+            if values is not None and values.shape != (count,):
+                raise InputError(f"The {name} must have shape ({count},), not {values.shape}.")
+        if not np.isfinite(signal).all():
+            raise SolverError("The signal is not finite, so no foreground can be fitted under it.")
+        if weights is not None and not (np.isfinite(weights) & (weights >= 0)).all():
+            raise SolverError("The weights of the channels must be finite and not negative.")
+
+    def _fail(self, signal: FloatArray, weights: FloatArray | None = None) -> NoReturn:
+        self._check(signal, weights)
+        cause = f"a signal of up to {np.abs(signal).max():.3g} K"
+        if weights is not None:
+            cause += f" and weights from {weights.min():.3g} to {weights.max():.3g}"
+        raise SolverError(
+            f"The foreground fit failed under {cause}. Narrow the priors or use fewer terms."
+        )
+
+
+class LinearProfile(Profile):
+    """For a foreground that is linear in its coefficients."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self._dense = problem.whitening.matrix
+        terms, count = problem.orthonormal.shape
+        self._channels = np.zeros((terms + linear.EXTRA_ROWS, count))
+        self._channels[:terms] = problem.orthonormal
+        self._channels[linear.LEFTOVER] = problem.leftover
+        self._channels[linear.SCALE] = 1 / problem.whitening.sigma if self._dense is None else 1
+        self._state = problem.cones.new_state(problem.origin)
+
+    @cached_property
+    def _chi2(self) -> Callable[..., float]:
+        return bind(linear.chi2, *self._state, self._channels, vectors=1)
+
+    @cached_property
+    def _reweighted_state(self) -> tuple[FloatArray, ...]:
+        self._check_reweighting()
+        return self._problem.cones.new_state(self._problem.origin)
+
+    @cached_property
+    def _reweighted_chi2(self) -> Callable[..., float]:
+        return bind(linear.reweighted_chi2, *self._reweighted_state, self._channels, vectors=2)
+
+    def chi2(self, signal: FloatArray) -> float:
+        if signal.dtype is not FLOAT:
+            signal = signal.astype(float)
+        value = self._chi2(signal if self._dense is None else self._dense @ signal)
+        return value if value < math.inf else self._fail(signal)
+
+    def reweighted_chi2(self, signal: FloatArray, weights: FloatArray) -> float:
+        if signal.dtype is not FLOAT or weights.dtype is not FLOAT:
+            signal, weights = signal.astype(float), weights.astype(float)
+        value = self._reweighted_chi2(signal, weights)
+        return value if value < math.inf else self._fail(signal, weights)
+
+    def curve(self, signal: FloatArray, weights: FloatArray | None = None) -> FloatArray:
+        problem = self._problem
+        if weights is None:
+            return problem.expansion.evaluate(self.series(signal))
+        self.reweighted_chi2(signal, weights)
+        step = self._reweighted_state[0][0]["step"][: len(problem.origin)]
+        return problem.expansion.evaluate(problem.series(problem.origin + step))
+
+    def series(self, signal: FloatArray) -> FloatArray:
+        """The series of the best foreground."""
+        self.chi2(signal)
+        problem, work = self._problem, self._state[0][0]
+        coordinates = problem.origin + work["step"][: work["terms"]]
+        coordinates[work["terms"] - work["size"] :] = problem.cones.nearest(work)
+        return problem.series(coordinates)
+
+
+class LogLogProfile(Profile):
+    """For a foreground whose logarithm is linear in its coefficients."""
+
+    def __init__(
+        self,
+        expansion: Expansion,
+        orders: Sequence[int],
+        temperature: FloatArray,
+        whitening: Whitening,
+    ) -> None:
+        relative = whitening.for_relative_errors(temperature)
+        super().__init__(problem := Problem(expansion, orders, np.log(temperature), relative))
+        reference = np.exp(expansion.evaluate(problem.series(problem.origin)))
+        terms, count = problem.orthonormal.shape
+        self._channels = np.zeros((2 * terms + loglog.EXTRA_ROWS, count))
+        self._channels[:terms] = relative.colour(problem.orthonormal.T).T
+        self._channels[loglog.REFERENCE] = reference
+        self._channels[loglog.LEFTOVER] = temperature - reference
+        self._channels[loglog.SIGMA] = whitening.sigma
+        self._dense = np.empty((0, 0)) if whitening.matrix is None else whitening.matrix
+        self._state = problem.cones.new_state(problem.origin)
+        self._ones = np.ones(count)
+
+    @cached_property
+    def _chi2(self) -> Callable[..., float]:
+        return bind(loglog.chi2, *self._state, self._channels, self._dense, vectors=2)
+
+    def chi2(self, signal: FloatArray) -> float:
+        value = self._chi2(np.asarray(signal, FLOAT), self._ones)
+        return value if value < math.inf else self._fail(signal)
+
+    def reweighted_chi2(self, signal: FloatArray, weights: FloatArray) -> float:
+        self._check_reweighting()
+        value = self._chi2(np.asarray(signal, FLOAT), np.asarray(weights, FLOAT))
+        return value if value < math.inf else self._fail(signal, weights)
+
+    def curve(self, signal: FloatArray, weights: FloatArray | None = None) -> FloatArray:
+        if weights is None:
+            self.chi2(signal)
+        else:
+            self.reweighted_chi2(signal, weights)
+        return np.array(self._channels[loglog.CURVE])
