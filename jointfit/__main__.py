@@ -1,0 +1,7 @@
+"""`python -m jointfit`."""
+
+import sys
+
+from jointfit.cli import main
+
+sys.exit(main())

@@ -1,0 +1,119 @@
+"""The table as text, HTML, CSV and LaTeX. Users' names stay text in all of them."""
+
+import csv
+import html
+import math
+import unicodedata
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_HEADINGS = ("ln Z", "Δ ln Z", "probability", "KL", "parameters", "RMS", "note")
+_LATEX_HEADINGS = (
+    r"$\ln Z$",
+    r"$\Delta \ln Z$",
+    "Probability",
+    r"$D_\mathrm{KL}$",
+    "Parameters",
+    "RMS",
+    "Note",
+)
+_LATEX_TEXT = str.maketrans(
+    {character: f"\\{character}" for character in "&%$#_{}"}
+    | {character: f"{{{character}}}" for character in "[]*"}  # Else they attach to the row's \\.
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "±": r"$\pm$",
+    }
+)
+
+
+def temperature(kelvin: float) -> str:
+    return f"{1000 * kelvin:.1f} mK" if kelvin < 1 else f"{kelvin:.2f} K"
+
+
+def probability(value: float) -> str:
+    if math.isnan(value):
+        return "-"
+    return f"{value:.3f}" if value >= 1e-3 else f"{value:.0e}"
+
+
+def _with_error(value: float, error: float) -> str:
+    return "-" if math.isnan(value) else f"{value:.2f} ± {error:.2f}"
+
+
+def _cells(row: Any) -> list[str]:
+    if math.isnan(row.log_evidence):
+        return ["-"] * (len(_HEADINGS) - 1) + [row.status.upper()]
+    is_best = row.delta_log_evidence == 0 and not row.tied_with
+    return [
+        _with_error(row.log_evidence, row.log_evidence_error),
+        "best" if is_best else _with_error(row.delta_log_evidence, row.delta_log_evidence_error),
+        probability(row.probability),
+        f"{row.kl_divergence:.1f}",
+        str(row.parameters),
+        temperature(row.rms),
+        f"cannot be told apart from {row.tied_with}" if row.tied_with else "",
+    ]
+
+
+def _rows(table: "pd.DataFrame") -> list[list[str]]:
+    return [[str(row.Index), *_cells(row)] for row in table.itertuples()]
+
+
+def _width(text: str) -> int:
+    """In terminal cells."""
+    shown = (character for character in text if not unicodedata.combining(character))
+    return sum(1 + (unicodedata.east_asian_width(character) in "WF") for character in shown)
+
+
+def as_text(table: "pd.DataFrame") -> str:
+    rows = [["set", *_HEADINGS], *_rows(table)]
+    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
+    lines = []
+    for name, *numbers, note in rows:
+        padded = [cell.rjust(width) for cell, width in zip(numbers, widths[1:-1], strict=True)]
+        lines.append("  ".join([name + " " * (widths[0] - _width(name)), *padded, note]).rstrip())
+    return "\n".join(lines)
+
+
+# The two classes keep a notebook from reading a $ in a name as mathematics.
+_PLAIN = 'class="tex2jax_ignore mathjax_ignore"'
+
+
+def as_html(table: "pd.DataFrame") -> str:
+    head = "".join(f"<th>{heading}</th>" for heading in ("set", *_HEADINGS))
+    body = "".join(
+        f"<tr><th>{html.escape(name)}</th>"
+        + "".join(f"<td>{html.escape(cell)}</td>" for cell in cells)
+        + "</tr>"
+        for name, *cells in _rows(table)
+    )
+    return f"<table {_PLAIN}><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+
+
+def html_lines(lines: Iterable[str]) -> str:
+    return "".join(f"<p {_PLAIN}>{html.escape(line)}</p>" for line in lines)
+
+
+def as_latex(table: "pd.DataFrame") -> str:
+    head = " & ".join(("Set", *_LATEX_HEADINGS))
+    rows = [" & ".join(cell.translate(_LATEX_TEXT) for cell in row) for row in _rows(table)]
+    lines = [r"\begin{tabular}{lrrrrrrl}", r"\hline", rf"{head} \\", r"\hline"]
+    return "\n".join([*lines, *(rf"{row} \\" for row in rows), r"\hline", r"\end{tabular}", ""])
+
+
+def as_csv(table: "pd.DataFrame") -> str:
+    def inert(name: str) -> str:
+        # A spreadsheet would run such a name as a formula.
+        return f"'{name}" if name.startswith(("=", "+", "-", "@")) else name
+
+    safe = table.rename(index=inert).assign(tied_with=[inert(name) for name in table["tied_with"]])
+    return safe.to_csv(quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")

@@ -1,0 +1,59 @@
+"""The work that is sent to a worker: sample one problem, and sum up the run."""
+
+import time
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from jointfit._types import Description
+from jointfit.chains.encoding import digest, spectrum_checksums
+from jointfit.chains.posterior import Posterior
+from jointfit.chains.problem import Problem
+from jointfit.errors import ModelError
+from jointfit.samplers.monitor import Monitor
+from jointfit.samplers.nested import run_nested
+from jointfit.samplers.options import Settings
+from jointfit.samplers.seeds import Stream
+
+
+@dataclass(frozen=True)
+class SamplingJob:
+    """`summarise` turns the posterior, and an account of how it was made, into the result."""
+
+    problem: Problem
+    description: Description
+    settings: Settings
+    sampler_version: str | None
+    stream: Stream
+    summarise: Callable[[Posterior, Description], Any]
+
+    def __call__(self, monitor: Monitor) -> Any:
+        if self.problem.describe() != self.description:
+            raise ModelError(
+                "A worker imported a different model function from the one in memory: its file "
+                "or its module's variables have changed. Restart Python, or reload the module."
+            )
+        start = time.monotonic()
+        likelihood = self.problem.likelihood()
+        run = run_nested(likelihood, self.settings, self.stream, monitor, self._identity())
+        if run is None:
+            return None
+        account = {
+            "sampler": self.settings.sampler if likelihood.names else None,
+            "sampler_version": self.sampler_version if likelihood.names else None,
+            "stream": asdict(self.stream),
+            "ranks": monitor.team.size,
+            "calls": run.calls,
+            "seconds": round(time.monotonic() - start, 3),
+            "history": monitor.history,
+        }
+        return self.summarise(Posterior(likelihood, run, self.stream), account)
+
+    def _identity(self) -> str:
+        return digest(
+            spectrum_checksums(self.problem.spectrum),
+            self.description,
+            asdict(self.settings),
+            self.sampler_version,
+            asdict(self.stream),
+        )

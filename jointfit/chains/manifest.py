@@ -1,0 +1,152 @@
+"""run.json, which says what a folder holds, and how that differs from what is asked for."""
+
+import json
+import zipfile
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+from jointfit._types import Description
+from jointfit.chains.encoding import (
+    folder_name,
+    from_npz,
+    spectrum_arrays,
+    spectrum_checksums,
+    to_json,
+    to_npz,
+)
+from jointfit.chains.folder import CHECKPOINTS, MANIFEST, SETS, SPECTRUM, RunFolder
+from jointfit.errors import StorageError
+from jointfit.samplers.options import Settings
+from jointfit.spectrum import Spectrum
+
+# Raise this with any change that an earlier release could misread, and migrate in `read_manifest`.
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class SetEntry:
+    model: list[Description]
+    noise: Description
+    repeats: int
+    ingredients: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Manifest:
+    provenance: str
+    spectrum_sha256: dict[str, str]
+    foreground: Description
+    settings: Settings
+    sets: dict[str, SetEntry]
+
+    def description(self, name: str) -> Description:
+        entry = self.sets[name]
+        return {"foreground": self.foreground, "model": entry.model, "noise": entry.noise}
+
+    def extended_by(self, asked: "Manifest") -> "Manifest":
+        """This manifest with the sets and repeats of `asked` added."""
+        sets = dict(self.sets)
+        for name, entry in asked.sets.items():
+            sets[name] = replace(entry, repeats=max(entry.repeats, sets.get(name, entry).repeats))
+        return replace(self, sets=sets)
+
+
+def run_path(name: str, repeat: int) -> str:
+    return f"{SETS}/{folder_name(name)}/{repeat}"
+
+
+def failure_path(name: str, repeat: int) -> str:
+    return f"{run_path(name, repeat)}-failure.txt"
+
+
+def checkpoint_path(name: str, repeat: int) -> str:
+    return f"{CHECKPOINTS}/{folder_name(name)}-{repeat}.zip"
+
+
+def write_manifest(folder: RunFolder, manifest: Manifest, spectrum: Spectrum) -> None:
+    folder.write(SPECTRUM, to_npz(spectrum_arrays(spectrum)))
+    content = asdict(manifest)
+    for name, entry in content["sets"].items():
+        entry["folder"] = folder_name(name)  # For people and other programs.
+    folder.write(
+        MANIFEST, to_json({"format": "jointfit", "format_version": FORMAT_VERSION, **content})
+    )
+
+
+def read_manifest(folder: RunFolder) -> Manifest | None:
+    content = folder.read(MANIFEST)
+    if content is None:
+        return None
+    try:
+        stored = json.loads(content)
+        if stored["format_version"] > FORMAT_VERSION:
+            raise StorageError(
+                f"{folder.path} is in format {stored['format_version']}, and this jointfit reads "
+                f"up to {FORMAT_VERSION}. Upgrade jointfit."
+            )
+        sets = {
+            name: SetEntry(entry["model"], entry["noise"], entry["repeats"], entry["ingredients"])
+            for name, entry in stored["sets"].items()
+        }
+        settings = Settings(**stored["settings"])
+        return Manifest(
+            stored["provenance"], stored["spectrum_sha256"], stored["foreground"], settings, sets
+        )
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        raise StorageError(f"{folder.path / MANIFEST} is damaged ({error!r}).") from error
+
+
+def read_stored_spectrum(folder: RunFolder, manifest: Manifest) -> Spectrum:
+    try:
+        spectrum = Spectrum(
+            **from_npz(folder.read(SPECTRUM) or b""), provenance=manifest.provenance
+        )
+        if spectrum_checksums(spectrum) != manifest.spectrum_sha256:
+            raise ValueError("these are not the data that were fitted")
+    except (ValueError, TypeError, EOFError, zipfile.BadZipFile) as error:
+        raise StorageError(f"{folder.path / SPECTRUM} is missing or damaged: {error}") from error
+    return spectrum
+
+
+def differences(stored: Manifest, asked: Manifest) -> list[str]:
+    """One line for each reason why the stored results do not answer what is asked."""
+    arrays = sorted(stored.spectrum_sha256.keys() | asked.spectrum_sha256.keys())
+    found = [
+        f"the data: their {name} differs"
+        for name in arrays
+        if stored.spectrum_sha256.get(name) != asked.spectrum_sha256.get(name)
+    ]
+    found += _changes("foreground", stored.foreground, asked.foreground)
+    found += _changes("setting", asdict(stored.settings), asdict(asked.settings))
+    for name, entry in asked.sets.items():
+        if old := stored.sets.get(name):
+            found += _model_changes(f"set {name!r}:", old.model, entry.model)
+            found += _changes(f"set {name!r}: noise", old.noise, entry.noise)
+    return found
+
+
+def _model_changes(where: str, old: list[Description], new: list[Description]) -> Iterator[str]:
+    old_names, new_names = ([each["name"] for each in model] for model in (old, new))
+    if old_names != new_names:
+        yield f"{where} components were {old_names}, now {new_names}"
+        return
+    for name, before, after in zip(old_names, old, new, strict=True):
+        yield from _changes(f"{where} {name}", before, after)
+
+
+def _changes(where: str, old: Any, new: Any) -> Iterator[str]:
+    if old == new:
+        return
+    if isinstance(old, dict) and isinstance(new, dict) and old.keys() == new.keys():
+        for key in old:
+            yield from _changes(f"{where} {key}", old[key], new[key])
+    elif where.endswith("fingerprint"):
+        yield f"{where}: the function's code, or a value that it uses, has changed"
+    else:
+        yield f"{where} was {_brief(old)}, now {_brief(new)}"
+
+
+def _brief(value: object) -> str:
+    text = json.dumps(value, ensure_ascii=False)
+    return text if len(text) <= 90 else f"{text[:87]}..."

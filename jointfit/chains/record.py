@@ -1,0 +1,129 @@
+"""The files of one finished run: made by a worker, and read back only when they are wanted."""
+
+import io
+import json
+import platform
+from collections.abc import Mapping
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+
+from jointfit._types import Description, FloatArray
+from jointfit.chains.diagnostics import diagnose
+from jointfit.chains.encoding import checksum, from_npz, to_json, to_npz
+from jointfit.chains.folder import RunFolder
+from jointfit.chains.posterior import Posterior
+from jointfit.errors import StorageError
+from jointfit.likelihoods import Decomposition
+
+_SUMMARY = "result.json"
+_CURVES = "curves.npz"
+# PolyChord's layout, which anesthetic reads.
+_CHAIN_ROOT = "chain"
+_CHAIN = f"{_CHAIN_ROOT}_dead-birth.txt"
+_NAMES = f"{_CHAIN_ROOT}.paramnames"
+
+BAND_QUANTILES = {
+    "lower_95": 0.025,
+    "lower_68": 0.16,
+    "median": 0.5,
+    "upper_68": 0.84,
+    "upper_95": 0.975,
+}
+_BAND_DRAWS = 400
+_MOST_BAND_VALUES = 10**7  # Bounds the memory for spectra of very many channels.
+
+_LIBRARIES = ("jointfit", "numpy", "scipy", "numba", "anesthetic", "pymultinest", "dynesty")
+
+
+def record_files(posterior: Posterior, account: Description) -> dict[str, bytes]:
+    """All that is kept of a run. Curves are kept too, so that opening it needs no model code."""
+    likelihood, best_point = posterior.likelihood, posterior.best_point
+    best = likelihood.decompose(best_point)
+    chain = io.BytesIO()
+    np.savetxt(chain, posterior.chain, fmt="%.17g")
+    pairs = zip(likelihood.names, likelihood.labels, strict=True)
+    files = {
+        _CHAIN: chain.getvalue(),
+        _NAMES: "".join(f"{name} {label}\n" for name, label in pairs).encode(),
+        _CURVES: to_npz(_curves(posterior, best)),
+    }
+    summary = {
+        "log_evidence": posterior.log_evidence,
+        "log_evidence_error": posterior.log_evidence_error,
+        "kl_divergence": posterior.kl_divergence,
+        "names": likelihood.names,
+        "labels": likelihood.labels,
+        "units": likelihood.units,
+        "periodic": likelihood.periodic,
+        "priors": [prior.describe() for prior in likelihood.priors],
+        "ordered": likelihood.ordered,
+        "components": list(best.components),
+        "best_point": best_point.tolist(),
+        "best_log_likelihood": likelihood(best_point),
+        "rms": float(np.sqrt(np.mean(best.residuals**2))),
+        "diagnostics": diagnose(posterior, best.whitened_residuals),
+        **account,
+        "versions": {"python": platform.python_version()}
+        | {name: version(name) for name in _LIBRARIES},
+        "sha256": {name: checksum(content) for name, content in files.items()},
+    }
+    return files | {_SUMMARY: to_json(summary)}
+
+
+def _curves(posterior: Posterior, best: Decomposition) -> dict[str, FloatArray]:
+    def stacked(parts: Decomposition) -> FloatArray:
+        return np.array([parts.foreground, *parts.components.values()])
+
+    count = int(np.clip(_MOST_BAND_VALUES // len(best.residuals), 20, _BAND_DRAWS))
+    draws = [stacked(posterior.likelihood.decompose(point)) for point in posterior.draws(count)]
+    return {
+        "best": stacked(best),
+        "quantiles": np.quantile(draws, list(BAND_QUANTILES.values()), axis=0),
+        "residuals": best.residuals,
+        "sigma": best.sigma,
+    }
+
+
+class Record:
+    """One stored run. The bulky files of a temporary folder are read at once, others on demand."""
+
+    def __init__(self, folder: RunFolder, path: str) -> None:
+        self._folder = folder
+        self._path = path
+        try:
+            self.summary: Description = json.loads(folder.read(f"{path}/{_SUMMARY}") or b"")
+            self._checksums: Mapping[str, str] = self.summary["sha256"]
+        except (ValueError, KeyError, TypeError):
+            raise self._damaged(_SUMMARY) from None
+        self._held: dict[str, bytes] = {}
+        if folder.temporary:
+            self._held = {name: self._read(name) for name in (_CHAIN, _CURVES)}
+
+    @property
+    def chain_root(self) -> Path | None:
+        return None if self._folder.temporary else self._folder.locate(self._path) / _CHAIN_ROOT
+
+    def chain(self) -> FloatArray:
+        return np.loadtxt(io.BytesIO(self._read(_CHAIN)), ndmin=2)
+
+    def curves(self) -> dict[str, FloatArray]:
+        return from_npz(self._read(_CURVES))
+
+    def verify(self) -> None:
+        if not self._folder.temporary:
+            for name in (_CHAIN, _NAMES, _CURVES):
+                self._read(name)
+
+    def _read(self, name: str) -> bytes:
+        content = self._held.get(name) or self._folder.read(f"{self._path}/{name}")
+        if content is None or checksum(content) != self._checksums[name]:
+            raise self._damaged(name)
+        return content
+
+    def _damaged(self, name: str) -> StorageError:
+        return StorageError(
+            f"{self._folder.path / self._path / name} is missing or damaged, or has been replaced "
+            "since it was loaded. Load the run again, or resume it to redo what is damaged."
+        )

@@ -1,0 +1,1 @@
+"""Checks on whether to believe an evidence, stored with the run that they test."""

@@ -1,0 +1,175 @@
+"""Whether signals drawn from the prior come back without bias, and with honest error bars."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+
+from jointfit._types import Description, FloatArray
+from jointfit._validation import positive_number, whole_number
+from jointfit.chains.display import html_lines
+from jointfit.chains.posterior import Posterior
+from jointfit.chains.result import Result
+from jointfit.chains.statistics import mean_and_deviation, unwrapped, wrapped
+from jointfit.checks.trials import Trial, check_path, require_result, run_trials, seed_for
+from jointfit.errors import InputError
+from jointfit.samplers.options import ExecutionOptions
+from jointfit.samplers.seeds import Stream
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ALARM = 0.01
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class InjectionTest:
+    """Tables with one row for each injection into set `name`.
+
+    `truths` holds what was injected, `errors` the posterior mean less that, `deviations` the
+    posterior's width, and `ranks` the posterior mass below the truth. `absorbed` is the share
+    of each component's RMS that the foreground takes when it is fitted to that component alone.
+    """
+
+    name: str
+    noise_factor: float
+    truths: "pd.DataFrame"
+    errors: "pd.DataFrame"
+    deviations: "pd.DataFrame"
+    ranks: "pd.DataFrame"
+    absorbed: "pd.DataFrame"
+
+    @classmethod
+    def _from_summary(cls, summary: Description) -> "InjectionTest":
+        import pandas as pd
+
+        tables = {
+            key: pd.DataFrame([injection[key] for injection in summary["injections"]], dtype=float)
+            for key in ("truths", "errors", "deviations", "ranks", "absorbed")
+        }
+        return cls(summary["name"], summary["noise_factor"], **tables)
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """By parameter: the bias, the coverage of central intervals, and a test of the ranks."""
+        import pandas as pd
+        from scipy.stats import kstest
+
+        from_middle = (self.ranks - 0.5).abs()
+        columns = {
+            "bias": self.errors.mean(),
+            "bias_error": self.errors.sem(),
+            "coverage_68": (from_middle < 0.68 / 2).mean(),
+            "coverage_95": (from_middle < 0.95 / 2).mean(),
+            "p_value": {
+                name: kstest(ranks, "uniform").pvalue for name, ranks in self.ranks.items()
+            },
+        }
+        return pd.DataFrame(columns)
+
+    @property
+    def p_value(self) -> float:
+        """Of uniform ranks in every parameter: the worst, times the number of parameters."""
+        p_values = self.table["p_value"]
+        return min(1.0, float(p_values.min()) * len(p_values))
+
+    @property
+    def is_calibrated(self) -> bool:
+        """False if the ranks are not uniform, at the 1% level."""
+        return self.p_value >= _ALARM
+
+    def _remarks(self) -> list[str]:
+        verdict = "consistent with uniform" if self.is_calibrated else "NOT uniform"
+        noise = "" if self.noise_factor == 1 else f" with {self.noise_factor:g} times the noise"
+        return [
+            f"{len(self.ranks)} injections into {self.name}{noise}: the ranks are {verdict} "
+            f"(p = {self.p_value:.2g}).",
+            *(
+                f"The foreground absorbs a median {share:.0%} of {component}."
+                for component, share in self.absorbed.median().items()
+            ),
+        ]
+
+    def __repr__(self) -> str:
+        return "\n".join([*self._remarks(), self.table.to_string(float_format="{:.3g}".format)])
+
+    def _repr_html_(self) -> str:
+        table = self.table.to_html(float_format="{:.3g}".format, border=0)
+        return html_lines(self._remarks()) + table
+
+
+def injection_test(
+    result: Result,
+    injections: int = 200,
+    *,
+    noise_factor: float = 1.0,
+    seed: int | None = None,
+    **options: Unpack[ExecutionOptions],
+) -> InjectionTest:
+    """Add models and noise drawn from the prior to the best-fit foreground, and fit each spectrum.
+
+    `noise_factor` scales the simulated noise but not the likelihood's, to show what a wrong
+    noise level would do. The runs are stored and resumed as those of `null_test` are.
+    """
+    require_result("result", result)
+    if not result.names:
+        raise InputError(f"Set {result.name!r} has no free parameter to recover.")
+    numbers = range(1, whole_number("injections", injections, 2) + 1)
+    noise_factor = positive_number("noise_factor", noise_factor)
+    base_seed = seed_for(result, seed)
+    problem, foreground = result._problem, result.foreground["best"].to_numpy()
+
+    def trial(number: int) -> Trial:
+        likelihood, stream = result.likelihood, Stream(base_seed, "injection", number)
+        generator = stream.generator("truth")
+        truth = likelihood.prior_transform(generator.random(len(result.names)))
+        components = likelihood.decompose(truth).components
+        noise = noise_factor * likelihood.draw_noise(truth, generator)
+        spectrum = result.spectrum.with_temperature(foreground + sum(components.values()) + noise)
+        summarise = partial(_recovery, truth, components, foreground)
+        return Trial(replace(problem, spectrum=spectrum), stream, summarise)
+
+    def conclude(outcomes: dict[str, Any]) -> Description:
+        return {
+            "kind": "injection",
+            "name": result.name,
+            "noise_factor": noise_factor,
+            "seed": base_seed,
+            "injections": list(outcomes.values()),
+        }
+
+    trials = {f"injection-{number}": partial(trial, number) for number in numbers}
+    path = check_path("injection", [result], base_seed, noise_factor)
+    return InjectionTest._from_summary(run_trials(result, path, trials, conclude, options))
+
+
+def _recovery(
+    truth: FloatArray,
+    components: dict[str, FloatArray],
+    foreground: FloatArray,
+    posterior: Posterior,
+    _account: Description,
+) -> Description:
+    likelihood, weights = posterior.likelihood, posterior.weights
+    outcome: Description = {"truths": {}, "errors": {}, "deviations": {}, "ranks": {}}
+    for name, periodic, true, values in zip(
+        likelihood.names, likelihood.periodic, truth, posterior.points.T, strict=True
+    ):
+        mean, deviation = mean_and_deviation(
+            unwrapped(values, weights) if periodic else values, weights
+        )
+        outcome["truths"][name] = float(true)
+        outcome["errors"][name] = float(wrapped(mean - true) if periodic else mean - true)
+        outcome["deviations"][name] = deviation
+        outcome["ranks"][name] = float(weights[values < true].sum())
+
+    def absorbed(curve: FloatArray) -> float | None:
+        left = likelihood.foreground.fit(
+            likelihood.spectrum.with_temperature(foreground + curve)
+        ).rms
+        size = float(np.sqrt(np.mean(curve**2)))
+        # Below this, the fit's rounding error is all that would be measured.
+        return 1 - left / size if size > 1e-10 * np.abs(foreground).max() else None
+
+    return outcome | {"absorbed": {name: absorbed(curve) for name, curve in components.items()}}

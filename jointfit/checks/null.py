@@ -1,0 +1,111 @@
+"""How often data with no signal would give a Bayes factor as large as the one observed."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Unpack
+
+import numpy as np
+
+from jointfit._types import Description, FloatArray
+from jointfit._validation import whole_number
+from jointfit.chains.comparison import require_same_data
+from jointfit.chains.posterior import Posterior
+from jointfit.chains.result import Result
+from jointfit.checks.trials import Trial, check_path, require_result, run_trials, seed_for
+from jointfit.errors import InputError
+from jointfit.samplers.options import ExecutionOptions
+from jointfit.samplers.seeds import Stream
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class NullTest:
+    """The log Bayes factor of set `signal` over set `null`: in the data, and in each simulation."""
+
+    signal: str
+    null: str
+    observed: float
+    simulated: FloatArray
+
+    @classmethod
+    def _from_summary(cls, summary: Description) -> "NullTest":
+        simulated = np.array(summary["simulated"])
+        return cls(summary["signal"], summary["null"], summary["observed"], simulated)
+
+    @property
+    def exceedances(self) -> int:
+        """How many simulations reached the observed Bayes factor."""
+        return int(np.sum(self.simulated >= self.observed))
+
+    @property
+    def fraction(self) -> float:
+        """The false-alarm rate. Quote it with `interval`, above all when it is zero."""
+        return self.exceedances / len(self.simulated)
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The exact (Clopper-Pearson) 95% interval of `fraction`."""
+        from scipy.stats import binomtest
+
+        bounds = binomtest(self.exceedances, len(self.simulated)).proportion_ci(0.95)
+        return float(bounds.low), float(bounds.high)
+
+    def __repr__(self) -> str:
+        low, high = self.interval
+        return (
+            f"Null test of {self.signal} against {self.null}: {self.exceedances} of "
+            f"{len(self.simulated)} simulations reach the observed log Bayes factor of "
+            f"{self.observed:.2f}, a rate of {self.fraction:.3f} (95% interval {low:.3f} to "
+            f"{high:.3f})."
+        )
+
+
+def null_test(
+    signal: Result,
+    null: Result,
+    simulations: int = 100,
+    *,
+    seed: int | None = None,
+    **options: Unpack[ExecutionOptions],
+) -> NullTest:
+    """Simulate spectra from the best fit of `null`, and compare the two sets on each of them.
+
+    The runs use the sampler settings of `signal`, and by default its seed. They are stored in
+    its folder, so the call resumes, and a larger `simulations` adds to what is there.
+    """
+    require_result("signal", signal)
+    require_result("null", null)
+    require_same_data(signal.spectrum, null.spectrum)
+    if signal.description["foreground"] != null.description["foreground"]:
+        raise InputError("The two sets have different foregrounds, so they cannot be ranked.")
+    if signal.description == null.description:
+        raise InputError("signal and null are the same model set.")
+    numbers = range(1, whole_number("simulations", simulations, 1) + 1)
+    base_seed = seed_for(signal, seed)
+    problems = {"signal": signal._problem, "null": null._problem}
+    truth = null.spectrum.temperature - null.residuals
+    best_point = np.array(list(null.best_fit.values()))
+
+    def trial(role: str, number: int) -> Trial:
+        generator = Stream(base_seed, "null test", number).generator()
+        temperature = truth + null.likelihood.draw_noise(best_point, generator)
+        spectrum = problems[role].spectrum.with_temperature(temperature)
+        stream = Stream(base_seed, f"null test, {role}", number)
+        return Trial(replace(problems[role], spectrum=spectrum), stream, _log_evidence)
+
+    def conclude(outcomes: dict[str, Any]) -> Description:
+        return {
+            "kind": "null",
+            "signal": signal.name,
+            "null": null.name,
+            "seed": base_seed,
+            "observed": signal.log_evidence - null.log_evidence,
+            "simulated": [outcomes[f"signal-{n}"] - outcomes[f"null-{n}"] for n in numbers],
+        }
+
+    trials = {f"{role}-{n}": partial(trial, role, n) for role in problems for n in numbers}
+    path = check_path("null", [signal, null], base_seed)
+    return NullTest._from_summary(run_trials(signal, path, trials, conclude, options))
+
+
+def _log_evidence(posterior: Posterior, _account: Description) -> float:
+    return posterior.log_evidence

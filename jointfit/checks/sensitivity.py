@@ -1,0 +1,133 @@
+"""The evidence under narrower priors, by reweighting the samples."""
+
+import math
+import warnings
+from dataclasses import asdict, dataclass, fields
+
+import numpy as np
+
+from jointfit._types import Description
+from jointfit._validation import one_of
+from jointfit.chains.encoding import to_json
+from jointfit.chains.folder import RunFolder
+from jointfit.chains.result import Result
+from jointfit.chains.statistics import effective_samples
+from jointfit.checks.trials import SUMMARY, check_path, require_result
+from jointfit.errors import InputError, JointfitWarning, StorageError
+from jointfit.priors import Prior, PriorLike, as_prior
+
+_FEWEST_SAMPLES = 100
+_MOST_MASS_OUTSIDE = 1e-3
+
+
+@dataclass(frozen=True, repr=False)
+class PriorSensitivity:
+    """The evidence of set `name` under `priors`, and its `change` from the stored one."""
+
+    name: str
+    priors: Description
+    log_evidence: float
+    log_evidence_error: float
+    change: float
+    effective_samples: float
+
+    @classmethod
+    def _from_summary(cls, summary: Description) -> "PriorSensitivity":
+        return cls(**{field.name: summary[field.name] for field in fields(cls)})
+
+    def __repr__(self) -> str:
+        priors = ", ".join(f"{name} ~ {as_prior(prior)}" for name, prior in self.priors.items())
+        return (
+            f"With {priors}, the log-evidence of {self.name} is {self.log_evidence:.2f} ± "
+            f"{self.log_evidence_error:.2f}, a change of {self.change:+.2f} "
+            f"({self.effective_samples:.0f} effective samples)."
+        )
+
+
+def prior_sensitivity(result: Result, /, **priors: PriorLike) -> PriorSensitivity:
+    """The evidence with narrower priors on some parameters, with no new sampling.
+
+    For example, `prior_sensitivity(result, gaussian_amplitude=(0, 0.1))`. It is refused if a
+    new prior reaches outside the old one, or leaves fewer than 100 effective samples.
+    """
+    require_result("result", result)
+    if not priors:
+        raise InputError(
+            f"Name a parameter and its new prior. There are: {', '.join(result.names)}."
+        )
+    new = {
+        one_of("parameter", name, result.names): _free(name, each) for name, each in priors.items()
+    }
+    _require_symmetry(result, new)
+    stored = zip(result.names, result._best.summary["priors"], strict=True)
+    old = {name: _free(name, prior) for name, prior in stored}
+
+    weights = result.samples.get_weights()
+    weights = weights / weights.sum()
+    ratio = np.ones(len(weights))
+    for name, prior in new.items():
+        _require_inside(name, prior, old[name])
+        values = result.samples[name].to_numpy()
+        ratio *= np.exp(prior.log_density(values) - old[name].log_density(values))
+    remaining = effective_samples(weights * ratio)
+    if remaining < _FEWEST_SAMPLES:
+        raise InputError(
+            f"Only {remaining:.0f} effective samples remain under these priors, and "
+            f"{_FEWEST_SAMPLES} are needed. Run the set again with them instead."
+        )
+
+    mean_ratio = float(weights @ ratio)
+    reweighting_error = float(np.linalg.norm(weights * (ratio / mean_ratio - 1)))
+    outcome = PriorSensitivity(
+        result.name,
+        {name: prior.describe() for name, prior in new.items()},
+        result.log_evidence + math.log(mean_ratio),
+        math.hypot(result.log_evidence_error, reweighting_error),
+        math.log(mean_ratio),
+        remaining,
+    )
+    _store(result, outcome)
+    return outcome
+
+
+def _free(name: str, value: PriorLike) -> Prior:
+    prior = as_prior(value)
+    if not isinstance(prior, Prior):
+        raise InputError(f"Reweighting cannot fix {name} to one value. Run the set with it fixed.")
+    return prior
+
+
+def _require_inside(name: str, new: Prior, old: Prior) -> None:
+    below, within = new.cdf(np.array(old.support))
+    if below + 1 - within > _MOST_MASS_OUTSIDE:
+        raise InputError(
+            f"The new prior of {name} reaches outside the old one, {old}, where nothing was "
+            "sampled. Run the set again with it instead."
+        )
+
+
+def _require_symmetry(result: Result, new: dict[str, Prior]) -> None:
+    """Alike components were sampled in order, which is fair only while their priors are alike."""
+    described = {name: prior.describe() for name, prior in new.items()}
+    for group in result._best.summary["ordered"]:
+        prefix = f"{group[0]}_"
+        for parameter in (n.removeprefix(prefix) for n in result.names if n.startswith(prefix)):
+            twins = [f"{component}_{parameter}" for component in group]
+            differ = any(described.get(twin) != described.get(twins[0]) for twin in twins)
+            if differ and set(twins) <= set(result.names):
+                raise InputError(
+                    f"{' and '.join(twins)} belong to interchangeable components, "
+                    "so give them the same new prior."
+                )
+
+
+def _store(result: Result, outcome: PriorSensitivity) -> None:
+    if result._folder is None:
+        return
+    # One atomic write under a name of its own needs no lock, so this works beside a running job.
+    path = f"{check_path('prior', [result], outcome.priors)}/{SUMMARY}"
+    try:
+        result._best.verify()
+        RunFolder(result._folder).write(path, to_json({"kind": "prior"} | asdict(outcome)))
+    except StorageError as error:
+        warnings.warn(f"This check was not stored. {error}", JointfitWarning, stacklevel=3)

@@ -1,0 +1,122 @@
+"""Runs a check's simulations as ordinary tasks: spread out, stored one by one, and resumable."""
+
+import json
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from jointfit._types import Description
+from jointfit._validation import whole_number
+from jointfit.chains.encoding import digest, spectrum_checksums, to_json
+from jointfit.chains.execution import CheckpointFile
+from jointfit.chains.folder import CHECKPOINTS, CHECKS, RunFolder, open_for_writing
+from jointfit.chains.job import SamplingJob
+from jointfit.chains.posterior import Posterior
+from jointfit.chains.problem import Problem
+from jointfit.chains.result import Result
+from jointfit.errors import InputError, JointfitError
+from jointfit.samplers.choice import require_sampler
+from jointfit.samplers.crew import Crew
+from jointfit.samplers.lead import lead
+from jointfit.samplers.options import parse_execution
+from jointfit.samplers.seeds import Stream
+from jointfit.samplers.tasks import Task
+
+SUMMARY = "check.json"
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One run on simulated data. `summarise` must give something that JSON can hold."""
+
+    problem: Problem
+    stream: Stream
+    summarise: Callable[[Posterior, Description], Any]
+
+
+def require_result(name: str, value: object) -> None:
+    if not isinstance(value, Result):
+        raise InputError(
+            f'{name} must be a Result, such as comparison["ripple"], not a {type(value).__name__}.'
+        )
+
+
+def seed_for(result: Result, seed: int | None) -> int:
+    return whole_number("seed", result._settings.seed if seed is None else seed, 0)
+
+
+def check_path(kind: str, results: Sequence[Result], *inputs: object) -> str:
+    """Named by all that the outcome depends on, so that a stored trial is never stale."""
+    sources = [
+        [
+            result.name,
+            result.description,
+            result.best_fit,
+            asdict(result._settings),
+            spectrum_checksums(result.spectrum),
+        ]
+        for result in results
+    ]
+    return f"{CHECKS}/{kind}-{digest(sources, inputs)[:16]}"
+
+
+def run_trials(
+    source: Result,
+    path: str,
+    trials: Mapping[str, Callable[[], Trial]],
+    conclude: Callable[[dict[str, Any]], Description],
+    options: Mapping[str, object],
+) -> Description:
+    """Run the trials that are not yet stored, with the sampler settings of `source`.
+
+    `conclude` turns their outcomes, by name, into the summary that is stored and returned.
+    """
+
+    def work(crew: Crew) -> Description:
+        with open_for_writing(source._folder) as folder:
+            source._best.verify()  # The folder may have been given to another problem since.
+            pending = [name for name in trials if _read(folder, f"{path}/{name}.json") is None]
+            version = require_sampler(source._settings, crew.mpi_mode) if pending else None
+            errors: list[JointfitError] = []
+            tasks = []
+            for name in pending:
+                trial = trials[name]()
+                job = SamplingJob(
+                    trial.problem,
+                    trial.problem.describe(),
+                    source._settings,
+                    version,
+                    trial.stream,
+                    trial.summarise,
+                )
+                tasks.append(_task(folder, path, name, job, errors))
+            crew.run(tasks)
+            if errors:  # Leaving out the simulations that failed would bias the answer.
+                raise errors[0]
+            summary = conclude({name: _read(folder, f"{path}/{name}.json") for name in trials})
+            earlier = _read(folder, f"{path}/{SUMMARY}")
+            if earlier is None or earlier["trials"] <= len(trials):
+                folder.write(f"{path}/{SUMMARY}", to_json(summary | {"trials": len(trials)}))
+            return summary
+
+    return lead(work, parse_execution(options), digest(path, len(trials)))
+
+
+def _task(
+    folder: RunFolder, path: str, name: str, job: SamplingJob, errors: list[JointfitError]
+) -> Task:
+    checkpoint = CheckpointFile(folder, f"{CHECKPOINTS}/{Path(path).name}-{name}.zip")
+
+    def on_result(outcome: object) -> None:
+        folder.write(f"{path}/{name}.json", to_json(outcome))
+
+    return Task(name, job, on_result, errors.append, checkpoint)
+
+
+def _read(folder: RunFolder, path: str) -> Any:
+    """None for a file that is missing or damaged, either of which is made again."""
+    try:
+        return json.loads(folder.read(path) or b"")
+    except ValueError:
+        return None

@@ -1,0 +1,1 @@
+"""MultiNest, dynesty, and how runs are spread over processes and ranks."""

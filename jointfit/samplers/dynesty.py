@@ -1,0 +1,84 @@
+"""One dynesty run."""
+
+import io
+import math
+import pickle
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from jointfit._types import FloatArray
+from jointfit.samplers.monitor import Monitor
+from jointfit.samplers.nested_run import NestedRun
+from jointfit.samplers.options import Settings
+from jointfit.samplers.seeds import Stream
+from jointfit.samplers.target import Target
+
+_SAMPLER = "sampler.pickle"
+
+
+def run_dynesty(
+    target: Target,
+    settings: Settings,
+    stream: Stream,
+    monitor: Monitor,
+    identity: str,
+    periodic: Sequence[bool],
+) -> NestedRun:
+    """Sample to convergence. A resumed run draws the very points an unbroken one would."""
+    import dynesty
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "We have reached the plateau")  # The result says so.
+        if saved := monitor.load_checkpoint(identity):
+            sampler = _unpickle(saved[_SAMPLER], target)
+        else:
+            sampler = dynesty.NestedSampler(
+                target,
+                _unchanged,
+                target.dimensions,
+                nlive=settings.live_points,
+                sample="rwalk",
+                walks=settings.walks,
+                periodic=np.flatnonzero(periodic).tolist() or None,
+                rstate=stream.generator("dynesty", monitor.attempt),
+            )
+        target.raise_error()
+        for _ in sampler.sample(dlogz=math.log1p(settings.tolerance), save_bounds=False):
+            target.raise_error()
+            if monitor.checkpoint_due:
+                monitor.save_checkpoint(identity, {_SAMPLER: _pickle(sampler, target)})
+                monitor.checkpoint_due = False
+        sampler.add_final_live(print_progress=False)
+
+    results = sampler.results
+    log_likelihood = np.asarray(results.logl, dtype=float)
+    # samples_it is the iteration of a point's birth, counted from 1, or 0 for a prior draw.
+    births = np.concatenate([[-np.inf], log_likelihood])[results.samples_it]
+    return NestedRun(results.samples_u, log_likelihood, births, int(sampler.ncall))
+
+
+def _unchanged(cube: FloatArray) -> FloatArray:
+    return cube
+
+
+def _pickle(sampler: Any, target: Target) -> bytes:
+    """The sampler's state, less the likelihood, so that an old one can never come back."""
+
+    class Pickler(pickle.Pickler):
+        def persistent_id(self, item: object) -> str | None:
+            return "target" if item is target else None
+
+    buffer = io.BytesIO()
+    Pickler(buffer).dump(sampler)
+    return buffer.getvalue()
+
+
+def _unpickle(content: bytes, target: Target) -> Any:
+    class Unpickler(pickle.Unpickler):
+        def persistent_load(self, _name: object) -> Target:
+            return target
+
+    return Unpickler(io.BytesIO(content)).load()

@@ -1,0 +1,50 @@
+"""The likelihood as a sampler sees it: a function on the unit cube that never raises."""
+
+import math
+import sys
+
+from jointfit._types import FloatArray
+from jointfit.likelihoods import Likelihood
+from jointfit.samplers.monitor import Monitor
+
+# MultiNest stops cleanly, on all ranks, once it is given this value.
+STOP = sys.float_info.max
+
+# MultiNest redraws, and anesthetic drops, points of very low likelihood. Either would shrink
+# the prior and raise the evidence, so values below this are squeezed, keeping their order.
+_SQUEEZE_BELOW = -1e20
+
+
+class Target:
+    """Counts calls, and holds on to an exception that the sampler would drop or garble."""
+
+    def __init__(self, likelihood: Likelihood, monitor: Monitor) -> None:
+        self.dimensions = len(likelihood.names)
+        self.error: BaseException | None = None
+        self._likelihood = likelihood
+        self._monitor = monitor
+
+    def __call__(self, cube: FloatArray) -> float:
+        if self.error is not None:
+            return STOP
+        likelihood, monitor = self._likelihood, self._monitor
+        monitor.calls += 1
+        monitor.in_likelihood = True
+        try:
+            value = likelihood(likelihood.prior_transform(cube))
+        except BaseException as error:
+            self.error = error
+            return STOP
+        finally:
+            monitor.in_likelihood = False
+        if value < _SQUEEZE_BELOW:
+            return _SQUEEZE_BELOW * (1 + math.log(value / _SQUEEZE_BELOW))
+        return float(value)
+
+    def raise_error(self) -> None:
+        """Raise what any rank's likelihood raised."""
+        error = self._monitor.team.first_error(self.error)
+        if isinstance(error, Exception):
+            raise error
+        if error is not None:
+            raise RuntimeError(f"The model raised {error!r}.") from error
