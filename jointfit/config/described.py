@@ -1,0 +1,130 @@
+"""Build a foreground, a component or a noise model from its `kind` and its arguments."""
+
+import importlib
+import importlib.util
+import inspect
+import sys
+from collections.abc import Callable, Collection, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from jointfit import foregrounds, models
+from jointfit._validation import one_of, suggestion
+from jointfit.config.entry import Entry
+from jointfit.likelihoods import noise
+from jointfit.reading import read_spectrum
+from jointfit.reading.arrays import read_array
+
+_Built = TypeVar("_Built")
+
+# Arguments that are arrays, and so may be given as the name of a file, by kind.
+_ARRAYS = {"template": ("frequency", "temperature"), "covariance": ("covariance",)}
+
+
+def build_foreground(entry: Entry) -> foregrounds.Foreground:
+    return _build(entry, foregrounds.KINDS, default="smooth")
+
+
+def build_noise(entry: Entry) -> noise.Noise:
+    return _build(entry, noise.KINDS, default="white")
+
+
+def build_component(entry: Entry) -> models.Component:
+    return _build(entry, models.KINDS, default=None)
+
+
+def _build(entry: Entry, kinds: Mapping[str, Callable[..., _Built]], default: str | None) -> _Built:
+    parts = entry.mapping()
+    kind = _kind(entry, parts.pop("kind", None), kinds, default)
+    arguments: dict[str, Any] = {}
+    if kind == "template" and "path" in parts:
+        arguments = _template_table(parts.pop("path"), parts)
+    check_keys(entry, parts, kinds[kind], supplied=arguments)
+    for key, part in parts.items():
+        if key in _ARRAYS.get(kind, ()):
+            arguments[key] = array_value(part)
+        elif key == "function":
+            arguments[key] = _import_path(part)
+        else:
+            arguments[key] = part.text() if key == "name" and not part.is_empty else part.value()
+    with entry.blamed(parts):
+        return kinds[kind](**arguments)
+
+
+def _kind(entry: Entry, given: Entry | None, kinds: Collection[str], default: str | None) -> str:
+    if given is not None:
+        name = given.text()
+        with given.blamed():
+            return one_of("kind", name, kinds)
+    for key, part in entry.mapping().items():
+        if suggestion(key, ["kind"]).startswith("Did you mean"):
+            raise part.error(f"Unknown key {key!r}. Did you mean 'kind'?")
+    if default is None:
+        raise entry.error(f"The key 'kind' is missing. Choose from {', '.join(kinds)}.")
+    return default
+
+
+def check_keys(
+    entry: Entry,
+    parts: Mapping[str, Entry],
+    function: Callable[..., Any],
+    supplied: Collection[str] = (),
+) -> None:
+    """Hold the keys of `entry` against the arguments of `function`."""
+    arguments = inspect.signature(function).parameters
+    if any(argument.kind is argument.VAR_KEYWORD for argument in arguments.values()):
+        return
+    for key, part in parts.items():
+        if key not in arguments:
+            raise part.error(f"Unknown key {key!r}. {suggestion(key, arguments)}")
+    for key, argument in arguments.items():
+        is_given = key in supplied or (key in parts and not parts[key].is_empty)
+        if argument.default is argument.empty and not is_given:
+            raise parts.get(key, entry).error(f"A value for {key!r} is missing: it has no default.")
+
+
+def array_value(entry: Entry) -> Any:
+    """Numbers written in place, or those of the file that the entry names."""
+    value = entry.value()
+    if not isinstance(value, str):
+        return value
+    path = entry.path()
+    with entry.blamed():
+        return read_array(path)
+
+
+def _template_table(source: Entry, parts: Mapping[str, Entry]) -> dict[str, Any]:
+    for key in _ARRAYS["template"]:
+        if key in parts:
+            raise parts[key].error("Give either path, or frequency and temperature.")
+    path = source.path()
+    with source.blamed():
+        table = read_spectrum(path)
+    return {"frequency": table.frequency, "temperature": table.temperature}
+
+
+def _import_path(entry: Entry) -> str:
+    """The path of a function, after making a module beside the YAML file importable."""
+    path = entry.text()
+    module = path.partition(":")[0].partition(".")[0]
+    folder = entry.file.parent.resolve()
+    beside = (folder / f"{module}.py", folder / module / "__init__.py")
+    if not module.isidentifier() or not (beside[0].is_file() or (folder / module).is_dir()):
+        return path
+    # At the end, so that the user's other files cannot hide a library. Workers inherit it.
+    if str(folder) not in sys.path:
+        sys.path.append(str(folder))
+    importlib.invalidate_caches()
+    if any(file.is_file() for file in beside) and _origin(module) not in map(Path.resolve, beside):
+        raise entry.error(
+            f"The module {module!r} in {folder} is hidden by another of that name. Rename it."
+        )
+    return path
+
+
+def _origin(module: str) -> Path | None:
+    try:
+        spec = importlib.util.find_spec(module)
+    except ValueError:
+        return None
+    return Path(spec.origin).resolve() if spec and spec.origin else None

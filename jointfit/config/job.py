@@ -1,0 +1,88 @@
+"""Read a likelihood file and a models file into the arguments of `compare`."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from jointfit.config.described import build_foreground, build_noise
+from jointfit.config.document import read_document
+from jointfit.config.entry import Entry
+from jointfit.config.sets import PlacedSet, build_sets
+from jointfit.config.source import build_spectrum
+from jointfit.errors import JointfitWarning
+from jointfit.foregrounds import Foreground, Polynomial
+from jointfit.foregrounds.whitening import Whitening
+from jointfit.likelihoods import Likelihood
+from jointfit.likelihoods.noise import Noise
+from jointfit.likelihoods.sets import ModelSet
+from jointfit.reading.options import FilePath
+from jointfit.samplers.options import OPTION_NAMES, parse_options
+from jointfit.spectrum import Spectrum
+
+_REQUIRED = ("spectrum", "foreground", "noise")
+
+
+@dataclass(frozen=True)
+class Job:
+    """A comparison, ready for `compare(spectrum, foreground, sets, noise, **options)`."""
+
+    spectrum: Spectrum
+    foreground: Foreground
+    sets: dict[str, ModelSet]
+    noise: Noise
+    options: dict[str, Any]
+
+
+def read_job(likelihood_file: FilePath, models_file: FilePath, data: FilePath | None = None) -> Job:
+    """Read and check two YAML files. Any mistake raises `InputError` with file, line and key.
+
+    `data` is a spectrum file to use in place of the source that the likelihood file names. The
+    band, mask and other reading options there still apply.
+    """
+    sections = _likelihood_sections(read_document(Path(likelihood_file)))
+    foreground = build_foreground(sections["foreground"])
+    noise = build_noise(sections["noise"])
+    options = _run_options(sections.get("sampling"))
+    sets = build_sets(read_document(Path(models_file)))
+    # Last, so that a slip of the pen is reported before any download or long read.
+    spectrum = build_spectrum(sections["spectrum"], data)
+    model_sets = {name: placed.model_set for name, placed in sets.items()}
+    job = Job(spectrum, foreground, model_sets, noise, options)
+    _check_against_spectrum(job, sections, sets)
+    return job
+
+
+def _likelihood_sections(root: Entry) -> dict[str, Entry]:
+    keys = root.mapping().keys()
+    if keys & {"sets", "atlas"} and not keys & set(_REQUIRED):
+        raise root.error("This is a models file. The likelihood file comes first.")
+    return root.mapping((*_REQUIRED, "sampling"), required=_REQUIRED)
+
+
+def _run_options(entry: Entry | None) -> dict[str, Any]:
+    if entry is None or entry.is_empty:
+        return {}
+    parts = entry.mapping(OPTION_NAMES)
+    options = {key: part.value() for key, part in parts.items() if not part.is_empty}
+    with entry.blamed(parts):
+        parse_options(options)
+    return options
+
+
+def _check_against_spectrum(
+    job: Job, sections: Mapping[str, Entry], sets: Mapping[str, PlacedSet]
+) -> None:
+    """Find what does not suit the data now, while the line to blame is still known."""
+    with sections["foreground"].blamed():
+        job.foreground.prepare(job.spectrum, Whitening.of(job.spectrum))
+    # A constant stands in for the foreground, whose set-up need not be repeated for each set.
+    constant = Polynomial(terms=1)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", JointfitWarning)  # The run itself gives them.
+        with sections["noise"].blamed():
+            Likelihood(job.spectrum, constant, None, job.noise)
+        for model_set, entry in sets.values():
+            with entry.blamed():
+                Likelihood(job.spectrum, constant, model_set.model, model_set.noise or job.noise)
