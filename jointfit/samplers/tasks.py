@@ -1,14 +1,17 @@
 """A unit of work, and the events that report on it across processes."""
 
+import sys
+import sysconfig
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
+from types import ModuleType
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 import cloudpickle
 
-from jointfit._fingerprint import own_modules
 from jointfit.errors import InputError, JointfitError, SamplerError
 
 if TYPE_CHECKING:
@@ -102,7 +105,7 @@ def pickle_job(task: Task) -> bytes:
     find a module that was loaded from a path, as pytest loads tests.
     """
     try:
-        with _user_modules_by_value(task.job):
+        with _user_modules_by_value():
             return bytes(cloudpickle.dumps(task.job))
     except Exception:
         pass  # Such a module may hold an open file or the like, and has to be imported after all.
@@ -116,9 +119,19 @@ def pickle_job(task: Task) -> bytes:
 
 
 @contextmanager
-def _user_modules_by_value(job: Job) -> Iterator[None]:
+def _user_modules_by_value() -> Iterator[None]:
     already = cloudpickle.list_registry_pickle_by_value()
-    modules = [module for module in own_modules(job) if module.__name__ not in already]
+    libraries = (sysconfig.get_path("stdlib"), f"{Path(__file__).parents[1]}/")
+    modules = [
+        module
+        for name, module in list(sys.modules.items())
+        if type(module) is ModuleType
+        and module.__name__ == name
+        and name not in already
+        and (file := vars(module).get("__file__") or "").endswith(".py")
+        and not file.startswith(libraries)
+        and "-packages" not in file
+    ]
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
