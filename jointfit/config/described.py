@@ -86,6 +86,8 @@ def check_keys(
 def array_value(entry: Entry) -> Any:
     """Numbers written in place, or those of the file that the entry names."""
     value = entry.value()
+    if isinstance(value, bool):
+        raise entry.error(f"Expected numbers or the name of a file, not {entry.text()!r}.")
     if not isinstance(value, str):
         return value
     path = entry.path()
@@ -115,7 +117,8 @@ def _import_path(entry: Entry) -> str:
     if str(folder) not in sys.path:
         sys.path.append(str(folder))
     importlib.invalidate_caches()
-    if any(file.is_file() for file in beside) and _origin(module) not in map(Path.resolve, beside):
+    files = [file.resolve() for file in beside if file.is_file()]
+    if files and _origin(module) not in files:
         raise entry.error(
             f"The module {module!r} in {folder} is hidden by another of that name. Rename it."
         )

@@ -16,7 +16,7 @@ _MAX_DEPTH = 32
 
 # What text picks up when it is copied from a web page or a chat.
 _CODE_FENCE = re.compile(r"^```\w*[ \t]*$", re.MULTILINE)
-_NO_BREAK_SPACING = re.compile(r"(?:^|(?<=[:,-]))[ \xa0]+", re.MULTILINE)
+_NO_BREAK_SPACE = re.compile(r"(?<!\w)\xa0|\xa0(?!\w)")
 
 
 def read_document(path: Path) -> Entry:
@@ -40,7 +40,7 @@ def read_document(path: Path) -> Entry:
         raise InputError(f"{path}: The file is nested too deeply.") from None
     if root is None:
         raise InputError(f"{path}: The file is empty. `jointfit init` writes examples.")
-    _check_tree(path, root)
+    _count_values(path, root, {})
     return Entry(path, root, root.start_mark.line + 1)
 
 
@@ -49,7 +49,7 @@ def _as_text(content: bytes) -> str:
     text = content.decode(unicode_encoding(content), errors="replace").removeprefix("\ufeff")
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     text = _CODE_FENCE.sub("", text)
-    return _NO_BREAK_SPACING.sub(lambda match: " " * len(match[0]), text)
+    return _NO_BREAK_SPACE.sub(" ", text)
 
 
 def _syntax_message(path: Path, text: str, error: yaml.MarkedYAMLError) -> str:
@@ -66,26 +66,25 @@ def _syntax_message(path: Path, text: str, error: yaml.MarkedYAMLError) -> str:
     return f"{path}, line {number + 1}: This is not valid YAML: {problem}. {remedy}"
 
 
-def _check_tree(path: Path, root: yaml.Node) -> None:
-    pending = [(root, 0)]
-    count = 0
-    while pending:
-        node, depth = pending.pop()
-        entry = Entry(path, node, node.start_mark.line + 1)
-        if node.tag.removeprefix("tag:yaml.org,2002:") not in ("str", "seq", "map"):
-            raise entry.error(f"The tag {node.tag!r} is not allowed. Write a plain value.")
-        if isinstance(node, yaml.ScalarNode):
-            if "\ufffd" in node.value:
-                raise entry.error(
-                    f"{node.value!r} is in a legacy encoding. Save the file as UTF-8."
-                )
-            continue
-        is_mapping = isinstance(node, yaml.MappingNode)
-        children = [part for pair in node.value for part in pair] if is_mapping else node.value
-        count += len(children)
-        if count > MAX_VALUES or depth > _MAX_DEPTH:
-            raise entry.error(
-                f"With its aliases expanded, the file is over the limit of {MAX_VALUES:,} values "
-                f"or {_MAX_DEPTH} levels. Keep large arrays in files of their own."
-            )
-        pending.extend((child, depth + 1) for child in children)
+def _count_values(path: Path, node: yaml.Node, counted: dict[int, int], depth: int = 0) -> int:
+    """The number of values under a node, each of which is checked. `counted` spares repeats."""
+    if id(node) in counted:
+        return counted[id(node)]
+    entry = Entry(path, node, node.start_mark.line + 1)
+    if node.tag.removeprefix("tag:yaml.org,2002:") not in ("str", "seq", "map"):
+        raise entry.error(f"The tag {node.tag!r} is not allowed. Write a plain value.")
+    if isinstance(node, yaml.ScalarNode):
+        if "\ufffd" in node.value:
+            raise entry.error(f"{node.value!r} is in a legacy encoding. Save the file as UTF-8.")
+        return 1
+    if depth > _MAX_DEPTH:
+        raise entry.error(f"Values or aliases are nested more than {_MAX_DEPTH} levels deep.")
+    children = [part for pair in node.value for part in pair] if entry.is_mapping else node.value
+    count = 1 + sum(_count_values(path, child, counted, depth + 1) for child in children)
+    if count > MAX_VALUES:
+        raise entry.error(
+            f"With its aliases expanded, this is over the limit of {MAX_VALUES:,} values. "
+            "Keep large arrays in files of their own."
+        )
+    counted[id(node)] = count
+    return count

@@ -135,7 +135,7 @@ def hdf5_table(path: Path, table: str | None, transpose: bool | None) -> Table:
             return file[name][()]
 
     arrays = {}
-    notes = []
+    notes: list[str] = []
 
     def visit(name: str, item: Any) -> None:
         units = {key: _as_text(item.attrs[key]) for key in item.attrs if "unit" in key.lower()}

@@ -10,6 +10,8 @@ from jointfit.reading.names import known_unit, parse_heading
 from jointfit.reading.table import Column
 
 _PREFIX = re.compile(r"^\s*[#%!/]+\s*(?:(?:columns?|cols|fields)\s*[:=])?", re.IGNORECASE)
+_QUANTITY = re.compile(r"[-+]?\d[\d.]*\s*([kMG]?Hz|m?K)\b", re.IGNORECASE)
+_ONE_WORD = re.compile(r"\S+(\s*[\[(].*[\])])?")
 # How far above the data the names are looked for.
 _REACH = 50
 
@@ -68,7 +70,7 @@ def _join_units(words: Sequence[str]) -> list[str]:
 
 
 def find_header(above: Sequence[Line], shape: Shape) -> Header | None:
-    """The nearest line above the data that names a known column, or else any column."""
+    """The nearest line above the data that names a known column, or else any columns."""
     fitting = [(line, cells) for line in above[-_REACH:] if (cells := shape.headings(line))]
     named = [
         (line, cells)
@@ -80,35 +82,53 @@ def find_header(above: Sequence[Line], shape: Shape) -> Header | None:
     unknown = [
         (line, cells)
         for line, cells in named
-        if not count_numbers(cells) and (line is above[-1] or not line.is_comment)
+        if (line is above[-1] or not line.is_comment) and _could_be_names(line, cells, shape)
     ]
     # A row of units alone serves as the header only where there are no names.
     unknown.sort(key=lambda candidate: _are_units(candidate[1]))
     if not known and not unknown:
         return None
     line, names = (known or unknown)[0]
-    for below, cells in fitting:
-        if below.number > line.number and _are_units(cells):
-            units = ["" if is_missing(cell) else cell for cell in cells]
-            return Header(names, units, (line, below), bool(known))
-    return Header(names, [""] * shape.width, (line,), bool(known))
+    below = [(other, cells) for other, cells in fitting if other.number > line.number]
+    # Any row of words under the names is taken for units, so that strange ones are refused.
+    unit_rows = [(other, cells) for other, cells in below if _are_units(cells)] or [
+        (other, cells)
+        for other, cells in below
+        if not other.is_comment and cells != names and not re.search(r"\d", other.text)
+    ]
+    if not unit_rows:
+        return Header(names, [""] * shape.width, (line,), bool(known))
+    unit_line, cells = unit_rows[0]
+    units = ["" if is_missing(cell) else cell for cell in cells]
+    return Header(names, units, (line, unit_line), bool(known))
 
 
 def _names_a_role(cells: Sequence[str]) -> bool:
     roles = {parse_heading(cell).role for cell in cells}
+    if any(map(_QUANTITY.match, cells)):
+        return roles >= {"frequency", "temperature"}
     return "frequency" in roles or ("temperature" in roles and not count_numbers(cells))
 
 
+def _could_be_names(line: Line, cells: Sequence[str], shape: Shape) -> bool:
+    """Whether cells with no known name among them are headings, and not a sentence cut up."""
+    if count_numbers(cells) or any(map(_QUANTITY.match, cells)):
+        return False
+    if shape.separator != WHITESPACE and not line.is_comment:
+        return True
+    words = [cell for cell in cells if cell]
+    return all(map(known_unit, words)) or all(
+        _ONE_WORD.fullmatch(word) and not known_unit(word) for word in words
+    )
+
+
 def _are_units(cells: Sequence[str]) -> bool:
-    return any(map(known_unit, cells)) and count_numbers([c for c in cells if c != "1"]) == 0
+    return any(map(known_unit, cells)) and not count_numbers([c for c in cells if c != "1"])
 
 
 def keyword_columns(rows: Sequence[Sequence[str]]) -> list[Column]:
     """The columns of rows like `freq 50.0 tantenna 4858.5 K`, or none if they are not such."""
-    words = [
-        cells[0] if len(set(cells)) == 1 and not is_value(cells[0]) else ""
-        for cells in zip(*rows, strict=True)
-    ]
+    words = [_keyword(cells) for cells in zip(*rows, strict=True)]
     padded = ["", *words, ""]
     columns = [
         Column(
@@ -123,3 +143,9 @@ def keyword_columns(rows: Sequence[Sequence[str]]) -> list[Column]:
     ]
     is_keyed = any(parse_heading(column.name).role == "frequency" for column in columns)
     return columns if is_keyed or any(column.unit for column in columns) else []
+
+
+def _keyword(cells: Sequence[str]) -> str:
+    """The word or unit that a column repeats. A unit that varies is found out on loading."""
+    repeats = len(set(cells)) == 1 or all(map(known_unit, cells))
+    return cells[0] if repeats and not is_value(cells[0]) else ""

@@ -31,9 +31,9 @@ class Line(NamedTuple):
     is_comment: bool
 
 
-def lines_of(text: str) -> Iterator[Line]:
+def lines_of(text: str, first: int = 1) -> Iterator[Line]:
     """The lines that hold more than separators or a rule."""
-    for number, match in enumerate(_LINE.finditer(text), start=1):
+    for number, match in enumerate(_LINE.finditer(text), start=first):
         line = match[0].removesuffix("\n")
         if not line[:1].isdigit():
             if _BLANK_OR_RULE.fullmatch(line):

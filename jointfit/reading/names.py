@@ -78,10 +78,10 @@ def _split_unit(text: str) -> tuple[str, str]:
     if match := _BRACKETED.fullmatch(text):
         return match[1], match[2].strip()
     match = _LAST_WORD.fullmatch(text)
-    if match and (known_unit(match[2]) or (match[1] and match[2].lower() in _FOREIGN_UNITS)):
+    if match and (known_unit(match[2]) or (len(text) > 1 and match[2].lower() in _FOREIGN_UNITS)):
         return match[1] or "", match[2]
     if match := _RUN_TOGETHER.fullmatch(text):
         return match[1], match[2]
     # A unit inside the name, as in "T (mK) calibrated".
     inner = (word for word in re.findall(r"[^\W_]+", text) if known_unit(word))
-    return text, next(inner, "")
+    return text, " and ".join(inner)

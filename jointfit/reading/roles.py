@@ -1,12 +1,12 @@
 """Decide which column plays which role, and in what unit, or ask the user."""
 
+import difflib
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from jointfit._types import FloatArray
-from jointfit._validation import suggestion
 from jointfit.errors import InputError
 from jointfit.reading.names import (
     FREQUENCY_UNITS,
@@ -97,9 +97,11 @@ def _choose_unnamed(
             chosen[role] = _only(in_unit, role)
             free.remove(chosen[role])
     missing = [role for role in ("frequency", "temperature") if role not in chosen]
-    if missing == ["frequency"] and columns[0] in free and not columns[0].name:
-        free = [columns[0]] if not any(column.name for column in columns) else free
-    if missing and len(free) != len(missing):
+    # Only the first column is ever taken for the frequency without a name or a unit to say so.
+    first_is_free = columns[0] in free
+    if missing == ["frequency"] and not any(column.name for column in columns):
+        free = free[:1]
+    if missing and (len(free) != len(missing) or ("frequency" in missing and not first_is_free)):
         how = "name" if any(column.name for column in columns) else "position"
         raise InputError(
             f"Cannot tell where to find the {' and the '.join(missing)} among {listing(columns)}. "
@@ -133,8 +135,11 @@ def _requested(columns: Sequence[Column], role: str, wanted: str | int) -> Colum
         matches = [c for c in columns if c.name and normalise(c.name) == normalise(wanted)]
         if matches:
             return _only(matches, role)
-    names = [column.name for column in columns if column.name]
-    remedy = suggestion(wanted, names[:50]) if names else "There is no header: give a position."
+    names = {_without_decoration(column.name): column for column in columns if column.name}
+    if close := difflib.get_close_matches(_without_decoration(wanted), names, n=1):
+        remedy = f"Did you mean {names[close[0]]}?"
+    else:
+        remedy = f"Choose from {listing(columns)}."
     raise InputError(f"{role}={wanted!r} is not the name of a column. {remedy}")
 
 

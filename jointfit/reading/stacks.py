@@ -33,7 +33,7 @@ def split_spectra(arrays: Mapping[str, FloatArray]) -> list[dict[str, FloatArray
         return [{role: a[rows] for role, a in arrays.items()} for rows in _sweeps(frequency)]
     axis = 1 - temperature.shape.index(len(frequency))
     return [
-        {role: a.take(index, axis) if a.ndim == 2 else a for role, a in arrays.items()}
+        {role: np.moveaxis(a, axis, 0)[index] if a.ndim == 2 else a for role, a in arrays.items()}
         for index in range(temperature.shape[axis])
     ]
 

@@ -1,15 +1,11 @@
 """Text tables: find where the numbers start and how they are laid out, then load them."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from itertools import islice
-
-import numpy as np
+from collections.abc import Mapping, Sequence
 
 from jointfit._channels import MAX_CHANNELS
-from jointfit._types import FloatArray
 from jointfit.errors import InputError
+from jointfit.reading.body import Body
 from jointfit.reading.cells import Notation, is_number, is_value
 from jointfit.reading.header import Header, Shape, find_header, keyword_columns
 from jointfit.reading.lines import (
@@ -21,13 +17,11 @@ from jointfit.reading.lines import (
     sample,
     split,
 )
-from jointfit.reading.table import Column, Table, excerpt, looks_transposed
+from jointfit.reading.table import Column, Table, looks_transposed
 from jointfit.reading.transposed import transposed_table
 
 # The layout is judged from this many lines; every later one is then held to it.
 _SAMPLE_LINES = 200
-# Cells are converted in batches, since as strings they take ten times the memory.
-_BATCH_CELLS = 100_000
 
 
 def text_table(text: str, decimal: str | None, transpose: bool | None) -> Table:
@@ -60,7 +54,7 @@ def text_table(text: str, decimal: str | None, transpose: bool | None) -> Table:
     notes = [line.text for line in above if line.number < start]
     if header:
         notes = [note for note in notes if note not in {line.text for line in header.lines}]
-    body = _Body(
+    body = Body(
         text,
         shape,
         notation,
@@ -135,45 +129,3 @@ def _keywords(cells: Sequence[str], keyed: Sequence[Column]) -> dict[int, str]:
     positions = {column.position - 1 for column in keyed if column.name}
     positions |= {column.position + 1 for column in keyed if column.unit}
     return {position: cells[position] for position in positions}
-
-
-@dataclass(frozen=True)
-class _Body:
-    """The data rows of a table with one channel in each row."""
-
-    text: str = field(repr=False)
-    shape: Shape
-    notation: Notation
-    start: int
-    repeated_header: set[str]
-    keywords: Mapping[int, str]
-
-    def load(self, columns: Sequence[Column]) -> list[FloatArray]:
-        parts: list[list[FloatArray]] = [[] for _ in columns]
-        rows = self._rows()
-        while batch := list(islice(rows, _BATCH_CELLS // self.shape.width + 1)):
-            lines = [number for number, _ in batch]
-            for part, column in zip(parts, columns, strict=True):
-                cells = [row[column.position] for _, row in batch]
-                part.append(self.notation.parse(cells, lines, str(column)))
-        return [np.concatenate(part) for part in parts]
-
-    def _rows(self) -> Iterator[tuple[int, list[str]]]:
-        width, separator = self.shape.width, self.shape.separator
-        for number, text, is_comment in lines_of(self.text):
-            if is_comment or number < self.start or text in self.repeated_header:
-                continue
-            cells = split(text, separator)
-            if len(cells) != width:
-                raise InputError(
-                    f"Line {number} has {len(cells)} cells where other rows have {width}: "
-                    f"{excerpt(text)}. Complete it, with NaN for a missing value, or start it "
-                    "with #. Numbers with decimal commas need semicolons between them."
-                )
-            for position, keyword in self.keywords.items():
-                if cells[position].strip() != keyword:
-                    raise InputError(
-                        f"Line {number} has {excerpt(cells[position])} where other rows have "
-                        f"{keyword!r}. Give every row the same keywords and units."
-                    )
-            yield number, cells

@@ -1,0 +1,94 @@
+"""Load the rows of a text table that has one channel in each row."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from jointfit._types import FloatArray
+from jointfit.errors import InputError
+from jointfit.reading.cells import Notation
+from jointfit.reading.header import Shape
+from jointfit.reading.lines import WHITESPACE, Line, lines_of, split
+from jointfit.reading.table import Column, excerpt
+
+# Text is converted a block at a time, since as separate strings it takes ten times the memory.
+_BLOCK_CHARACTERS = 2**18
+
+
+@dataclass(frozen=True)
+class Body:
+    """The rows from line `start` on. `keywords` are cells that every row must repeat."""
+
+    text: str = field(repr=False)
+    shape: Shape
+    notation: Notation
+    start: int
+    repeated_header: set[str]
+    keywords: Mapping[int, str]
+
+    def load(self, columns: Sequence[Column]) -> list[FloatArray]:
+        parts = []
+        for first, block in self._blocks():
+            numbers = self._plain_numbers(block)
+            if numbers is None:
+                parts.append(self._cell_by_cell(block, first, columns))
+            else:
+                parts.append([numbers[:, column.position].copy() for column in columns])
+        return [np.concatenate(pieces) for pieces in zip(*parts, strict=True)]
+
+    def _blocks(self) -> Iterator[tuple[int, str]]:
+        """Runs of whole lines, each with the number of its first."""
+        offset, number = 0, self.start
+        for _ in range(self.start - 1):
+            offset = self.text.index("\n", offset) + 1
+        while offset < len(self.text):
+            end = self.text.find("\n", offset + _BLOCK_CHARACTERS) + 1 or len(self.text)
+            block = self.text[offset:end]
+            yield number, block
+            offset, number = end, number + block.count("\n")
+
+    def _plain_numbers(self, block: str) -> FloatArray | None:
+        """The usual case, at the speed of NumPy: full rows of ordinary numbers and nothing else."""
+        if self.notation.decimal == ",":
+            if "." in block or self.shape.separator == ",":
+                return None
+            block = block.replace(",", ".")
+        if not block.isascii() or block.isspace():
+            return None
+        delimiter = None if self.shape.separator == WHITESPACE else self.shape.separator
+        try:
+            numbers = np.loadtxt(block.split("\n"), delimiter=delimiter, comments=None, ndmin=2)
+        except ValueError:
+            return None
+        return numbers if numbers.shape[1] == self.shape.width else None
+
+    def _cell_by_cell(self, block: str, first: int, columns: Sequence[Column]) -> list[FloatArray]:
+        lines = [
+            line
+            for line in lines_of(block, first)
+            if not line.is_comment and line.text not in self.repeated_header
+        ]
+        rows = [self._cells(line) for line in lines]
+        numbers = [line.number for line in lines]
+        return [
+            self.notation.parse([row[column.position] for row in rows], numbers, str(column))
+            for column in columns
+        ]
+
+    def _cells(self, line: Line) -> list[str]:
+        cells = split(line.text, self.shape.separator)
+        if len(cells) != self.shape.width:
+            raise InputError(
+                f"Line {line.number} has {len(cells)} cells where other rows have "
+                f"{self.shape.width}: {excerpt(line.text)}. Complete it, with NaN for a missing "
+                "value, or start it with #. Numbers with decimal commas need semicolons between "
+                "them."
+            )
+        for position, keyword in self.keywords.items():
+            if cells[position].strip() != keyword:
+                raise InputError(
+                    f"Line {line.number} has {excerpt(cells[position])} where other rows have "
+                    f"{keyword!r}. Give every row the same keywords and units."
+                )
+        return cells
