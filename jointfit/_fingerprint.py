@@ -13,7 +13,9 @@ import functools
 import hashlib
 import importlib
 import importlib.util
-import inspect
+import io
+import itertools
+import random
 import site
 import sys
 import sysconfig
@@ -24,6 +26,8 @@ from typing import Any
 
 import numpy as np
 
+from jointfit.errors import InputError
+
 # Never the user's own code, even when the callable is one of their objects.
 _FRAMEWORKS = frozenset({"jointfit", "numpy", "scipy", "numba", "pandas"})
 
@@ -32,22 +36,21 @@ _FRAMEWORKS = frozenset({"jointfit", "numpy", "scipy", "numba", "pandas"})
 _INCIDENTAL_OPERATIONS = frozenset({"NOP", "EXTENDED_ARG", "PUSH_NULL", "NOT_TAKEN"})
 _SAME_OPERATION = {"LOAD_METHOD": "LOAD_ATTR"}
 
-# What Python and its standard library keep in a class for their own purposes.
-_CLASS_BOOKKEEPING = frozenset({"_abc_impl", "_member_map_", "_value2member_map_"})
-
 _ATOMS = (type(None), bool, int, float, complex, str, range, type(...), type(NotImplemented))
+
+# Their state differs between processes; every SciPy distribution holds a random generator.
+_INCIDENTAL_OBJECTS = (io.TextIOBase, random.Random, np.random.RandomState, np.random.Generator)
 
 
 def fingerprint(function: Callable[..., Any]) -> str:
     """A hexadecimal digest that is the same in every process until `function` changes."""
-    return _Walk(function).digest(function).hex()[:32]
-
-
-def own_modules(function: Callable[..., Any]) -> list[types.ModuleType]:
-    """The modules, other than installed ones, whose contents the fingerprint covers."""
-    walk = _Walk(function)
-    walk.digest(function)
-    return [sys.modules[name] for name in sorted(walk.modules) if not _is_installed(name)]
+    try:
+        return _Walk(function).digest(function).hex()[:32]
+    except RecursionError:
+        raise InputError(
+            f"{function!r} refers to objects nested too deeply to be recorded with a run. "
+            "Get them from a helper function decorated with functools.cache."
+        ) from None
 
 
 class _Walk:
@@ -57,35 +60,26 @@ class _Walk:
         while isinstance(root, functools.partial):
             root = root.func
         self._home = _package(getattr(root, "__module__", None) or "")
-        self.modules: set[str] = set()
         # Holding each value keeps its id from being reused during the walk.
-        self._finished: dict[int, tuple[object, bytes]] = {}
-        self._open: dict[int, int] = {}
-        self._oldest_reference = sys.maxsize
+        self._seen: dict[int, tuple[object, bytes]] = {}
+        self._depth = 0
+        self._installed = functools.cache(_is_installed)
 
     def digest(self, value: Any) -> bytes:
         if type(value) in _ATOMS:
-            return _hash([repr(value).encode(errors="backslashreplace")])
-        if id(value) in self._finished:
-            return self._finished[id(value)][1]
-        depth = len(self._open)
-        if id(value) in self._open:
-            self._oldest_reference = min(self._oldest_reference, self._open[id(value)])
-            return _hash([b"cycle %d" % (depth - self._open[id(value)])])
-        self._open[id(value)] = depth
-        outer_reference, self._oldest_reference = self._oldest_reference, sys.maxsize
-        digest = _hash(self._parts(value))
-        del self._open[id(value)]
-        # A digest that points back at an unfinished value depends on the way here.
-        if self._oldest_reference >= depth:
-            self._finished[id(value)] = value, digest
-        self._oldest_reference = min(self._oldest_reference, outer_reference)
-        return digest
+            return repr(value).encode(errors="backslashreplace")
+        if id(value) not in self._seen:
+            # Until it is finished, a value that leads back to itself stands for its depth.
+            self._seen[id(value)] = value, b"cycle %d" % self._depth
+            self._depth += 1
+            self._seen[id(value)] = value, _hash(self._parts(value))
+            self._depth -= 1
+        return self._seen[id(value)][1]
 
     def _each(self, *values: object) -> list[bytes]:
-        return [self.digest(value) for value in values]
+        return list(map(self.digest, values))
 
-    def _parts(self, value: Any) -> Iterable[bytes]:
+    def _parts(self, value: Any) -> list[bytes]:
         kind = type(value)
         if kind in (bytes, bytearray):
             return [b"bytes", bytes(value)]
@@ -95,9 +89,13 @@ class _Walk:
             return self._each("dict", *value.keys(), *value.values())
         if isinstance(value, set | frozenset):
             return [b"set", *sorted(self._each(*value))]
-        if kind in (np.ndarray, np.memmap) or isinstance(value, np.generic):
-            data = value.tolist() if value.dtype.hasobject else value.tobytes()
-            return self._each("array", str(value.dtype), value.shape, data)
+        if isinstance(value, _INCIDENTAL_OBJECTS):
+            return [b"incidental"]
+        if (array := _as_array(value)) is not None:
+            data = array.tolist() if array.dtype.hasobject else array.tobytes()
+            return self._each("array", str(array.dtype), array.shape, data)
+        if (inner := _undecorated(value)) is not None:
+            return self._each(kind.__name__, inner)
         return self._code_parts(value) or self._object_parts(value)
 
     def _code_parts(self, value: Any) -> list[bytes]:
@@ -110,105 +108,115 @@ class _Walk:
         if isinstance(value, types.MethodType):
             return self._each("method", value.__func__, value.__self__)
         if isinstance(value, types.ModuleType):
-            return self._module_parts(value, [key for key in vars(value) if key[:2] != "__"])
+            return self._module_parts(value, sorted(k for k in vars(value) if k[:2] != "__"))
         if isinstance(value, type):
             return self._class_parts(value)
-        if isinstance(value, property):
-            return self._each("property", value.fget)
-        # Decorators that make no difference to the result, and whose own state does change.
-        for wrapped in ("__func__", "py_func", "pyfunc", "__wrapped__"):
-            if _is_library_decorator(value) and hasattr(value, wrapped):
-                return [self.digest(getattr(value, wrapped))]
         return []
 
     def _function_parts(self, function: types.FunctionType) -> list[bytes]:
-        code = function.__code__
-        module = function.__globals__.get("__name__") or "__main__"
-        cells = [_contents(cell) for cell in function.__closure__ or ()]
+        code, scope = function.__code__, function.__globals__
+        module = scope.get("__name__") or "__main__"
+        cells = dict(zip(code.co_freevars, map(_contents, function.__closure__ or ()), strict=True))
         if not self._follows(module):
             # A library's decorator or factory keeps the user's code and values in its closure.
-            return self._each(module, code.co_qualname, *cells)
-        operations = list(_all_operations(code))
-        names = sorted({name for operation, name in operations if isinstance(name, str)})
-        read = {name for operation, name in operations if operation in ("LOAD_GLOBAL", "LOAD_NAME")}
-        reached = [function.__globals__[name] for name in sorted(read & set(function.__globals__))]
-        imported = sorted({name for operation, name in operations if operation == "IMPORT_NAME"})
-        reached += self._imports(imported, function.__globals__.get("__package__"))
-        attributes = {key: value for key, value in vars(function).items() if key[:2] != "__"}
-        return self._each(code, function.__defaults__, function.__kwdefaults__, attributes) + [
-            self._as_used(value, names) for value in (*cells, *reached)
-        ]
-
-    def _as_used(self, value: object, names: list[str], within: tuple[object, ...] = ()) -> bytes:
-        """The digest of a value; for a module, of just the attributes that the code names."""
-        if isinstance(value, types.ModuleType):
-            return _hash(self._module_parts(value, names, within))
-        return self.digest(value)
+            return self._each(module, code.co_qualname, cells)
+        uses = _Uses(code)
+        own = {key: value for key, value in vars(function).items() if key[:2] != "__"}
+        parts = self._each(code, function.__defaults__, function.__kwdefaults__, own)
+        reached = [*cells.items(), *((name, scope[name]) for name in uses.globals if name in scope)]
+        for name, value in [*reached, *self._imported(uses.imports, scope.get("__package__"))]:
+            if isinstance(value, types.ModuleType) and name not in uses.passed_on:
+                parts.append(_hash(self._module_parts(value, uses.attributes)))
+            else:
+                parts.append(self.digest(value))
+        return parts
 
     def _module_parts(
         self, module: types.ModuleType, names: list[str], within: tuple[object, ...] = ()
     ) -> list[bytes]:
+        """The module's attributes of these names, and likewise for those that are modules."""
         if module in within or not self._follows(module.__name__):
             return self._each("module", module.__name__)
-        members = vars(module)
-        return [
-            self.digest(name) + self._as_used(members[name], names, (*within, module))
-            for name in names
-            if name in members
-        ]
+        parts = [b"module"]
+        for name in filter(vars(module).__contains__, names):
+            member = vars(module)[name]
+            if isinstance(member, types.ModuleType):
+                parts += [self.digest(name), *self._module_parts(member, names, (*within, module))]
+            else:
+                parts += self._each(name, member)
+        return parts
 
-    def _imports(self, names: list[str], package: str | None) -> Iterator[types.ModuleType]:
+    def _imported(self, names: list[str], package: str | None) -> Iterator[tuple[str, object]]:
         """The user's modules among those that a function imports in its body."""
         for name in names:
-            for candidate in filter(None, [name, package and f"{package}.{name}".rstrip(".")]):
-                if self._follows(candidate):
-                    try:
-                        yield importlib.import_module(candidate)
-                    except ImportError:
-                        continue
+            if name.startswith(".") and package:
+                name = importlib.util.resolve_name(name, package)
+            if not name.startswith(".") and self._follows(name):
+                try:
+                    yield name, importlib.import_module(name)
+                except ImportError:  # An attribute rather than a module, or an optional import.
+                    continue
 
     def _class_parts(self, cls: type) -> list[bytes]:
         if not self._follows(cls.__module__):
             return self._each("class", _package(cls.__module__), cls.__qualname__)
-        members = {
-            key: member
-            for key, member in sorted(vars(cls).items())
-            if key not in _CLASS_BOOKKEEPING and _shapes_behaviour(key, member)
-        }
+        members = {key: vars(cls)[key] for key in sorted(vars(cls)) if _shapes_behaviour(cls, key)}
         return self._each("class", cls.__bases__, members)
 
     def _object_parts(self, value: Any) -> list[bytes]:
         """An object's class and state, as pickle sees them."""
         kind = type(value)
-        if isinstance(value, functools.cached_property):
-            return self._each("property", value.func)
+        reduce: Any = copyreg.dispatch_table.get(kind)
         try:
-            recipe = copyreg.dispatch_table.get(kind, lambda v: v.__reduce_ex__(4))(value)
+            recipe = reduce(value) if reduce else value.__reduce_ex__(4)
         except Exception:  # Locks, open files and handles into compiled libraries.
             return self._each(kind, getattr(value, "__dict__", None))
         if isinstance(recipe, str):
-            return self._each(kind, recipe)
+            return self._each(kind, getattr(value, "__module__", None), recipe)
         arguments, state, items, pairs = (*recipe, None, None, None)[1:5]
+        match state:
+            # A class that is sent to a worker may arrive with its slots as plain attributes.
+            case (None | dict() as attributes, dict() as slots):
+                state = (attributes or {}) | slots
         if isinstance(state, dict):
-            state = {key: state[key] for key in sorted(state, key=str) if not _is_cache(kind, key)}
-        return self._each(kind, arguments, state or None, list(items or ()), list(pairs or ()))
+            kept = (key for key in sorted(state, key=str) if not _is_cached(kind, key))
+            state = {key: state[key] for key in kept} or None
+        return self._each(kind, arguments, state, list(items or ()), list(pairs or ()))
 
     def _follows(self, module: str) -> bool:
         """Whether a module's code is the user's, and so is read rather than just named."""
         package = _package(module)
-        if package in _FRAMEWORKS or package in sys.stdlib_module_names:
+        if package in _FRAMEWORKS:
             return False
-        if module != "__main__" and module in sys.modules:
-            self.modules.add(module)
-        return package == self._home or not _is_installed(package)
+        is_home = package == self._home and package not in sys.stdlib_module_names
+        return is_home or not self._installed(package)
 
 
-def _hash(parts: Iterable[bytes]) -> bytes:
-    digest = hashlib.sha256()
-    for part in parts:
-        digest.update(len(part).to_bytes(8, "little"))
-        digest.update(part)
-    return digest.digest()
+class _Uses:
+    """The outside names in a function's code, that of its inner functions included."""
+
+    def __init__(self, code: types.CodeType) -> None:
+        operations = list(_all_operations(code))
+
+        def arguments(*wanted: str) -> set[Any]:
+            return {argument for operation, argument in operations if operation in wanted}
+
+        self.globals = sorted(arguments("LOAD_GLOBAL", "LOAD_NAME"))
+        # Text counts because it may be handed to getattr.
+        text = {each for each in arguments("LOAD_CONST") if isinstance(each, str)}
+        self.attributes = sorted(arguments("LOAD_ATTR", "IMPORT_FROM") | text)
+        # Of a module that is handed to other code, any attribute may matter.
+        self.passed_on = {
+            name
+            for (operation, name), (following, _) in itertools.pairwise(operations)
+            if operation in ("LOAD_GLOBAL", "LOAD_DEREF") and following != "LOAD_ATTR"
+        }
+        self.imports = []
+        for index, (operation, name) in enumerate(operations):
+            if operation == "IMPORT_NAME":
+                (_, level), (_, members) = operations[index - 2 : index]
+                prefix = "." * level + (f"{name}." if name else "")
+                self.imports += ["." * level + name, *(prefix + each for each in members or ())]
 
 
 def _operations(code: types.CodeType) -> list[tuple[str, Any]]:
@@ -222,7 +230,7 @@ def _operations(code: types.CodeType) -> list[tuple[str, Any]]:
         if each.opcode in dis.hasjrel:
             argument = position(argument)
         elif each.opcode in dis.hasconst and each.arg is not None:
-            argument = (code.co_consts[each.arg],)
+            argument = code.co_consts[each.arg]  # dis leaves the names of keywords unresolved.
         operations.append((_SAME_OPERATION.get(each.opname, each.opname), argument))
     handlers = getattr(bytecode, "exception_entries", ())
     return operations + [("HANDLER", position(handler.target)) for handler in handlers]
@@ -235,6 +243,37 @@ def _all_operations(code: types.CodeType) -> Iterator[tuple[str, Any]]:
             yield from _all_operations(constant)
 
 
+def _hash(parts: Iterable[bytes]) -> bytes:
+    digest = hashlib.sha256()
+    for part in parts:
+        digest.update(len(part).to_bytes(8, "little"))
+        digest.update(part)
+    return digest.digest()
+
+
+def _as_array(value: Any) -> np.ndarray[Any, Any] | None:
+    """The numbers in a plain array, or in a tensor, whose pickle would hold its address."""
+    if type(value) in (np.ndarray, np.memmap) or isinstance(value, np.generic):
+        return np.asarray(value)
+    if hasattr(type(value), "__dlpack__") and not isinstance(value, np.ndarray):
+        return np.asarray(value.detach().cpu() if hasattr(value, "detach") else value)
+    return None
+
+
+def _undecorated(value: Any) -> object:
+    """The function inside a decorator whose only state is a cache; otherwise None."""
+    if isinstance(value, property):
+        return value.fget
+    if isinstance(value, functools.cached_property):
+        return value.func
+    if isinstance(value, np.vectorize):
+        return value.pyfunc
+    package = _package(type(value).__module__)
+    if isinstance(value, staticmethod | classmethod) or package in ("numba", "jax", "jaxlib"):
+        return getattr(value, "__wrapped__", None)
+    return value.__wrapped__ if package == "functools" and hasattr(value, "cache_info") else None
+
+
 def _contents(cell: types.CellType) -> object:
     try:
         return cell.cell_contents
@@ -242,42 +281,29 @@ def _contents(cell: types.CellType) -> object:
         return None
 
 
-def _shapes_behaviour(key: str, member: object) -> bool:
-    if isinstance(member, types.MemberDescriptorType | types.GetSetDescriptorType):
+def _shapes_behaviour(cls: type, key: str) -> bool:
+    """False for the bookkeeping that Python, enum and abc keep in a class."""
+    member = vars(cls)[key]
+    if key == "_abc_impl" or isinstance(member, types.MemberDescriptorType):
         return False
-    return not key.startswith("__") or inspect.isfunction(member)
+    return not key[0] == key[-1] == "_" or isinstance(member, types.FunctionType | staticmethod)
 
 
-def _is_cache(cls: type, attribute: object) -> bool:
+def _is_cached(cls: type, attribute: object) -> bool:
     return isinstance(getattr(cls, str(attribute), None), functools.cached_property)
-
-
-def _is_library_decorator(value: object) -> bool:
-    package = _package(type(value).__module__)
-    return package in ("builtins", "functools", "numba", "jax", "jaxlib") or isinstance(
-        value, np.vectorize
-    )
 
 
 def _package(module: str) -> str:
     return module.partition(".")[0]
 
 
-def _is_installed(module: str) -> bool:
-    package = _package(module)
-    if package == "__main__":
-        return False
+def _is_installed(package: str) -> bool:
     try:
-        spec = importlib.util.find_spec(package)
+        spec = None if package in ("", "__main__") else importlib.util.find_spec(package)
     except ValueError:  # Made at run time, not found on disk.
         return False
-    if spec is None:
-        return False
-    location = spec.origin or next(iter(spec.submodule_search_locations or ()), "")
-    return any(Path(location).is_relative_to(folder) for folder in _library_folders())
-
-
-@functools.cache
-def _library_folders() -> frozenset[str]:
-    standard = (sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
-    return frozenset([*standard, *site.getsitepackages(), site.getusersitepackages()])
+    if spec is None or spec.origin in ("built-in", "frozen"):
+        return spec is not None
+    location = Path(spec.origin or next(iter(spec.submodule_search_locations or ()), ""))
+    libraries = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
+    return any(map(location.is_relative_to, libraries)) or "site-packages" in location.parts

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, NamedTuple, Protocol, TypeAlias
@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jointfit._arguments import explains_arguments
 from jointfit._types import FloatArray
 from jointfit._validation import one_of
 from jointfit.errors import InputError
@@ -64,15 +65,16 @@ PriorLike: TypeAlias = (
 )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class _Bounded(Prior):
     low: float
     high: float
 
-    def __post_init__(self) -> None:
+    @explains_arguments
+    def __init__(self, low: float, high: float) -> None:
         kind = type(self).__name__
-        low = _finite(f"The lower bound of a {kind} prior", self.low)
-        high = _finite(f"The upper bound of a {kind} prior", self.high)
+        low = _finite(f"The lower bound of a {kind} prior", low)
+        high = _finite(f"The upper bound of a {kind} prior", high)
         if low > high:
             raise InputError(
                 f"The bounds ({low:g}, {high:g}) are reversed: write ({high:g}, {low:g})."
@@ -114,8 +116,9 @@ class Uniform(_Bounded):
 class LogUniform(_Bounded):
     """Equal probability per decade between `low` and `high`, which are values, not logs."""
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
+    @explains_arguments
+    def __init__(self, low: float, high: float) -> None:
+        super().__init__(low, high)
         if self.low <= 0:
             raise InputError(
                 f"A log-uniform prior cannot reach zero, but its lower bound is {self.low:g}. "
@@ -139,16 +142,17 @@ class LogUniform(_Bounded):
         return {"log_uniform": [self.low, self.high]}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Normal(Prior):
     """A Gaussian prior with the given mean and standard deviation."""
 
     mean: float
     sd: float
 
-    def __post_init__(self) -> None:
-        mean = _finite("The mean of a Normal prior", self.mean)
-        sd = _finite("The standard deviation of a Normal prior", self.sd)
+    @explains_arguments
+    def __init__(self, mean: float, sd: float) -> None:
+        mean = _finite("The mean of a Normal prior", mean)
+        sd = _finite("The standard deviation of a Normal prior", sd)
         if sd <= 0:
             raise InputError(
                 f"The standard deviation of a Normal prior must be positive, not {sd:g}. "
@@ -207,13 +211,14 @@ class SciPyPrior(Prior):
 
         family = frozen.dist
         # Only SciPy's own families can be stored by name and rebuilt later.
-        if type(getattr(stats, str(family.name), None)) is not type(family):
+        name = str(family.name)
+        if type(vars(stats).get(name)) is not type(family):
             raise InputError(
                 f"A {type(family).__name__} cannot be stored with a run. "
                 "Use one of the named continuous distributions in scipy.stats."
             )
         positional = dict(zip(_argument_names(family), frozen.args, strict=False))
-        return cls(family.name, **positional, **frozen.kwds)
+        return cls(name, **positional, **frozen.kwds)
 
     def __repr__(self) -> str:
         arguments = ", ".join(f"{key}={value!r}" for key, value in self._arguments.items())
@@ -247,7 +252,11 @@ class SciPyPrior(Prior):
         return {"scipy": {"name": self._name, **plain}}
 
 
-_TWO_NUMBER_FORMS = {"uniform": Uniform, "log_uniform": LogUniform, "normal": Normal}
+_TWO_NUMBER_FORMS: dict[str, Callable[[float, float], Prior]] = {
+    "uniform": Uniform,
+    "log_uniform": LogUniform,
+    "normal": Normal,
+}
 
 
 def as_prior(value: PriorLike) -> Prior | float:
@@ -257,7 +266,7 @@ def as_prior(value: PriorLike) -> Prior | float:
     if isinstance(value, Real):
         return _finite("A fixed value", value)
     if _is_pair(value):
-        return Uniform(*value)  # type: ignore[misc, arg-type]
+        return Uniform(*value)  # type: ignore[misc]
     if isinstance(value, Mapping) and len(value) == 1:
         return _from_description(*next(iter(value.items())))
     if hasattr(value, "ppf") and hasattr(value, "dist"):
@@ -281,8 +290,7 @@ def _from_description(kind: str, arguments: Any) -> Prior:
         return SciPyPrior(**{str(key): value for key, value in arguments.items()})
     if not _is_pair(arguments):
         raise InputError(f"A {kind} prior takes two numbers, not {arguments!r}.")
-    prior: Prior = _TWO_NUMBER_FORMS[kind](*arguments)
-    return prior
+    return _TWO_NUMBER_FORMS[kind](*arguments)
 
 
 def _argument_names(family: Any) -> list[str]:
@@ -291,7 +299,7 @@ def _argument_names(family: Any) -> list[str]:
 
 def _is_pair(value: object) -> bool:
     if isinstance(value, np.ndarray):
-        return value.shape == (2,)
+        return value.ndim == 1 and len(value) == 2
     return isinstance(value, list | tuple) and len(value) == 2
 
 

@@ -7,15 +7,18 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jointfit._arguments import explains_arguments
 from jointfit._types import FloatArray
 from jointfit._validation import positive_number, whole_number
 from jointfit.errors import InputError
-from jointfit.likelihoods.noise import ChannelNoise, CovarianceNoise, Noise, WhiteNoise
+from jointfit.foregrounds.whitening import Whitening
+from jointfit.likelihoods.noise import CovarianceNoise, Noise, WhiteNoise
 from jointfit.models import Model
 from jointfit.models.parameters import Parametrised, finite_array
 from jointfit.spectrum import Spectrum
 
 
+@explains_arguments
 def simulate(
     frequency: ArrayLike | None = None,
     model: Model | None = None,
@@ -61,15 +64,8 @@ def simulate(
         seed = int(np.random.default_rng().integers(2**32))
     if isinstance(noise, Real):
         noise = WhiteNoise(float(noise))
-    if isinstance(noise, Noise):
-        _require_fixed(noise)
-        clean = Spectrum(channels, sky)
-        account += f" + {noise!r}"
-    else:
-        sigma = finite_array("noise", noise, unit="K")
-        clean, noise = Spectrum(channels, sky, sigma), ChannelNoise()
-        account += " + noise given per channel"
-    return _with_noise(clean, noise, seed, f"{account}, seed {seed}")
+    described = repr(noise) if isinstance(noise, Noise) else "noise given per channel"
+    return _with_noise(channels, sky, noise, seed, f"{account} + {described}, seed {seed}")
 
 
 def _channels(frequency: ArrayLike) -> FloatArray:
@@ -98,14 +94,25 @@ def _require_fixed(*parts: Parametrised) -> None:
         )
 
 
-def _with_noise(clean: Spectrum, noise: Noise, seed: int, provenance: str) -> Spectrum:
-    level = cast(float, noise.level)
-    whitening = noise.whitening(clean)
-    white = np.random.default_rng(seed).standard_normal(len(clean))
-    temperature = clean.temperature + level * whitening.colour(white)
+def _with_noise(
+    frequency: FloatArray, clean: FloatArray, noise: ArrayLike | Noise, seed: int, provenance: str
+) -> Spectrum:
+    # Arrays go through a Spectrum, which checks them and sorts them along with the channels.
+    if not isinstance(noise, Noise):
+        spectrum = Spectrum(frequency, clean, finite_array("noise", noise, unit="K"))
+        level, whitening = 1.0, Whitening.of(spectrum)
+    else:
+        _require_fixed(noise)
+        level = cast(float, noise.level)
+        matrix = noise.covariance if isinstance(noise, CovarianceNoise) else None
+        spectrum = Spectrum(frequency, clean, covariance=matrix)
+        whitening = noise.whitening(spectrum) if matrix is None else Whitening.of(spectrum)
+
+    white = np.random.default_rng(seed).standard_normal(len(spectrum))
+    temperature = spectrum.temperature + level * whitening.colour(white)
     sigma = covariance = None
-    if isinstance(noise, CovarianceNoise) and noise.covariance is not None:
-        covariance = level**2 * noise.covariance
+    if spectrum.covariance is not None:
+        covariance = level**2 * spectrum.covariance
     elif not isinstance(noise, WhiteNoise):
         sigma = level * whitening.sigma
-    return Spectrum(clean.frequency, temperature, sigma, covariance, provenance=provenance)
+    return Spectrum(spectrum.frequency, temperature, sigma, covariance, provenance=provenance)

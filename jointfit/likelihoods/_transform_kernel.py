@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jointfit._types import FloatArray
-from jointfit.models._compile import INPUT_VECTOR, OUTPUT_VECTOR, entry_point, inlined, kernel
+from jointfit.models._compile import INPUT_VECTOR, OUTPUT_VECTOR, entry_point, inlined
 from jointfit.models._kernel import nonzero
 from jointfit.priors import SMALLEST_TAIL
 
@@ -71,7 +71,7 @@ def _fraction(turns: float) -> float:
     return fraction if fraction < 1 else 0.0
 
 
-@kernel
+@inlined
 def _convert_phases(axes: NDArray[np.void], theta: FloatArray) -> None:
     """Turn each CIRCLE from a fraction of a turn at mid-band into the formula's phase.
 
@@ -86,7 +86,6 @@ def _convert_phases(axes: NDArray[np.void], theta: FloatArray) -> None:
             theta[i] = axis["origin"] + axis["span"] * _fraction(turns)
 
 
-@kernel
 def _apply_priors(
     axes: NDArray[np.void], cube: FloatArray, theta: FloatArray, complete: bool
 ) -> bool:
@@ -111,8 +110,12 @@ def _apply_priors(
     return True
 
 
+def _finish(axes: NDArray[np.void], theta: FloatArray) -> None:
+    _convert_phases(axes, theta)
+
+
 def _axes_type() -> Any:
-    return numba.from_dtype(AXIS)[::1]  # type: ignore[no-untyped-call]
+    return numba.from_dtype(AXIS)[::1]
 
 
 @functools.cache
@@ -122,4 +125,4 @@ def compiled_priors() -> Callable[[NDArray[np.void], FloatArray, FloatArray, boo
 
 @functools.cache
 def compiled_phases() -> Callable[[NDArray[np.void], FloatArray], None]:
-    return entry_point(_convert_phases, _axes_type(), OUTPUT_VECTOR)
+    return entry_point(_finish, _axes_type(), OUTPUT_VECTOR)

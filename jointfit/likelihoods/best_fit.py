@@ -10,6 +10,7 @@ import numpy as np
 from jointfit._types import FloatArray
 from jointfit._validation import whole_number
 from jointfit.likelihoods.decomposition import Decomposition
+from jointfit.priors import Prior
 
 if TYPE_CHECKING:
     from jointfit.likelihoods.likelihood import Likelihood
@@ -22,6 +23,10 @@ _ERROR_STEP = 1e-6
 
 # Starts that end this close to the best log-likelihood have found the same peak.
 _SAME_PEAK = 0.01
+
+# A parameter that moves the fit by less than this many sigma across its whole prior, such as
+# one that the foreground absorbs, has a slope made of rounding errors.
+_NO_EFFECT = 0.01
 
 # A combination of parameters with this little of the information counts as unconstrained.
 _DEGENERATE = 1e-10
@@ -125,7 +130,7 @@ def _descend(
     def slope(cube: FloatArray) -> FloatArray:
         above, below = np.minimum(cube + steps, high), np.maximum(cube - steps, low)
         rises = [cost(up) - cost(down) for up, down in zip(above, below, strict=True)]
-        return np.array(rises) / (above - below).diagonal()
+        return np.asarray(np.divide(rises, (above - below).diagonal()), dtype=np.float64)
 
     result = minimize(
         cost,
@@ -144,7 +149,8 @@ def _fisher_information(
     """JᵀJ, where J holds the slopes of the whitened residuals and of √2 ln σ."""
     slopes = np.zeros((len(theta), 2, len(best.residuals)))
     for slot, prior in enumerate(likelihood.priors):
-        step = _ERROR_STEP * float(np.ptp(prior.quantile([0.01, 0.99])))
+        width = _local_width(prior, theta[slot])
+        step = _ERROR_STEP * width
         up, down = theta.copy(), theta.copy()
         up[slot] = min(theta[slot] + step, prior.support.high)
         down[slot] = max(theta[slot] - step, prior.support.low)
@@ -154,8 +160,17 @@ def _fisher_information(
         else:
             slopes[slot, 1] = math.sqrt(2) * np.log(above.sigma / below.sigma)
         slopes[slot] /= up[slot] - down[slot]
+        if width * np.linalg.norm(slopes[slot]) < _NO_EFFECT:
+            slopes[slot] = 0.0
     information: FloatArray = np.einsum("ikc,jkc->ij", slopes, slopes)
     return information
+
+
+def _local_width(prior: Prior, value: float) -> float:
+    """The prior's width, or less where it is dense, as at the foot of a log-uniform one."""
+    width = float(np.ptp(prior.quantile([0.01, 0.99])))
+    density = math.exp(prior.log_density(value))
+    return 1 / density if 1 < density * width < math.inf else width
 
 
 def _invert(information: FloatArray) -> FloatArray:

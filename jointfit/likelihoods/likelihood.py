@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jointfit._arguments import explains_arguments
 from jointfit._types import FloatArray
 from jointfit._validation import one_of
 from jointfit.errors import InputError, JointfitWarning, SolverError
@@ -45,6 +46,7 @@ class Likelihood:
         group in order, which removes label switching and leaves the evidence unchanged.
     """
 
+    @explains_arguments
     def __init__(
         self, spectrum: Spectrum, foreground: Foreground, model: Model | None, noise: Noise
     ) -> None:
@@ -54,7 +56,7 @@ class Likelihood:
         _require("noise", noise, Noise, "WhiteNoise(sigma=0.02)")
         self.__setstate__((spectrum, foreground, model, noise))
         for slip in unit_slips(spectrum, self._components, noise, self._bare_residuals):
-            warnings.warn(slip, JointfitWarning, stacklevel=2)
+            warnings.warn(slip, JointfitWarning, stacklevel=3)
 
     def __getstate__(self) -> tuple[Spectrum, Foreground, Model | None, Noise]:
         return self._inputs

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jointfit._arguments import explains_arguments
 from jointfit._types import FloatArray
 from jointfit._validation import positive_number
 from jointfit.errors import InputError
@@ -13,7 +14,6 @@ from jointfit.foregrounds.whitening import Whitening
 from jointfit.models.parameters import (
     Parameter,
     Parametrised,
-    explains_arguments,
     finite_array,
     log_frequency_ratio,
 )
@@ -133,7 +133,10 @@ class PowerLawNoise(Noise):
 
 
 class CovarianceNoise(Noise):
-    """Correlated noise: a fixed `covariance` in K², by default the spectrum's, times scale²."""
+    """Correlated noise: a fixed `covariance` in K², by default the spectrum's, times scale².
+
+    Its rows follow the spectrum's usable channels, in rising frequency.
+    """
 
     kind = "covariance"
     formula = r"\mathrm{Cov}(T_i, T_j) = s^2 \, C_{ij}"

@@ -5,20 +5,22 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from jointfit._types import FloatArray
 from jointfit.errors import InputError
 from jointfit.likelihoods import _transform_kernel as kernel
 from jointfit.likelihoods.noise import Noise
-from jointfit.models import Component
+from jointfit.models import Component, Function
 from jointfit.models.base import first_repeat
 from jointfit.models.parameters import Parameter, Parametrised
 from jointfit.models.systematics import PHASE
-from jointfit.priors import LogUniform, Normal, Prior, Uniform
+from jointfit.priors import SMALLEST_TAIL, LogUniform, Normal, Prior, Uniform
 
 # People write 2π as 6.28. The prior keeps the bounds it was given either way.
 _CIRCLE_TOLERANCE = 0.01
+
+# What tells twins apart best, and so is kept in order; failing these, their first free parameter.
+_TELLING_PARAMETERS = ("period", "centre", "center", "redshift")
 
 
 @dataclass(frozen=True)
@@ -72,9 +74,7 @@ class ParameterSpace:
 
     def _keep_in_order(self, twins: Sequence[Component]) -> None:
         free = twins[0].free
-        preferred = [
-            key for key in (twins[0].order_by, "period", "centre", "center") if key in free
-        ]
+        preferred = [key for key in _TELLING_PARAMETERS if key in free]
         key = next(iter(preferred or free))
         slots = [self.names.index(f"{twin.name}_{key}") for twin in twins]
         self._axes["rank"][slots] = range(1, len(slots) + 1)
@@ -125,7 +125,7 @@ def _twins(components: Sequence[Component]) -> list[list[Component]]:
     return [group for group in groups.values() if len(group) > 1]
 
 
-def _set_prior(axis: NDArray[np.void], free: FreeParameter) -> None:
+def _set_prior(axis: np.void, free: FreeParameter) -> None:
     prior = free.prior
     low, high = prior.support
     # Exact types only: a subclass may have a quantile function of its own.
@@ -138,7 +138,13 @@ def _set_prior(axis: NDArray[np.void], free: FreeParameter) -> None:
     else:
         mapping = kernel.EXTERNAL, 0.0, 1.0
     axis["family"], axis["origin"], axis["span"] = mapping
-    axis["low"], axis["high"] = max(low, 0.0) if free.parameter.positive else low, high
+    if free.parameter.positive:
+        low = max(low, 0.0)
+    elif isinstance(free.owner, Function) and type(prior) is Uniform:
+        # A sampler can draw a bound exactly, and a user's formula may divide by zero there.
+        margin = 2 * SMALLEST_TAIL * (high - low)
+        low, high = low + margin, high - margin
+    axis["low"], axis["high"] = low, high
 
 
 def _outside(cube: FloatArray) -> InputError:

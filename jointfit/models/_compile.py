@@ -1,36 +1,44 @@
 """How the model and prior kernels are compiled and called."""
 
+import hashlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba import types
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-# Fused multiply-add is the only liberty taken: infinities and NaN keep their meaning.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "fastmath": {"contract"},  # Reordering sums would undo the exponential's exact reduction.
+    "no_cfunc_wrapper": True,
+    "_nrt": False,  # Nothing allocates, so there are no references to count.
+}
 
 # Any float64 vector, whatever its strides.
-INPUT_VECTOR = types.Array(types.float64, 1, "A", readonly=True)  # type: ignore[no-untyped-call]
-OUTPUT_VECTOR = types.float64[::1]
-
-
-def kernel(function: _Function) -> _Function:
-    """Compile a function that Python calls, and keep the machine code on disk."""
-    return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
+INPUT_VECTOR = numba.types.Array(numba.float64, 1, "A", readonly=True)
+OUTPUT_VECTOR = numba.float64[::1]
 
 
 def inlined(function: _Function) -> _Function:
     """Compile a function into each kernel that calls it."""
-    options = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(_Function, numba.njit(**options)(function))
+    return cast(_Function, numba.njit(forceinline=True, **_OPTIONS)(function))
 
 
 def entry_point(function: _Function, *argument_types: object) -> _Function:
-    """The machine code of a `kernel`, without the dispatcher that costs more than it does.
+    """Compile a kernel, or load it from disk, and return its bare machine code.
 
-    Nothing then checks the arguments, so the caller must guarantee their types.
+    That skips numba's dispatch on types, which costs more than these kernels do. Nothing then
+    checks the arguments, so the caller must guarantee their types.
     """
-    compile_for = getattr(function, "compile", None)  # Absent under NUMBA_DISABLE_JIT.
-    return function if compile_for is None else cast(_Function, compile_for(argument_types))
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return function
+    # numba notices changes to the kernel's own file only, so its name covers the others.
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("_[!_]*.py")))
+    function.__qualname__ += "_" + hashlib.sha256(b"".join(sources)).hexdigest()[:12]
+    try:
+        dispatcher: Any = numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # There is nowhere to write the cache.
+        dispatcher = numba.njit(**_OPTIONS)(function)
+    return cast(_Function, dispatcher.compile(argument_types))

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jointfit._types import FloatArray
-from jointfit.models._compile import INPUT_VECTOR, OUTPUT_VECTOR, entry_point, inlined, kernel
+from jointfit.models._compile import INPUT_VECTOR, OUTPUT_VECTOR, entry_point, inlined
 from jointfit.models._elementary import exp, expm1, sin_turns
 
 GAUSSIAN, FLATTENED_GAUSSIAN, SINUSOID, DAMPED_SINUSOID, TANH_STEP, TEMPLATE = range(6)
@@ -108,7 +108,6 @@ def _value(term: Any, index: int, theta: FloatArray) -> float:
     return value
 
 
-@kernel
 def _sum_terms(
     terms: NDArray[np.void], tables: FloatArray, theta: FloatArray, signal: FloatArray
 ) -> bool:
@@ -143,5 +142,5 @@ def _sum_terms(
 
 @functools.cache
 def compiled_sum() -> Callable[[NDArray[np.void], FloatArray, FloatArray, FloatArray], bool]:
-    terms = numba.from_dtype(TERM)[::1]  # type: ignore[no-untyped-call]
+    terms = numba.from_dtype(TERM)[::1]
     return entry_point(_sum_terms, terms, numba.float64[:, ::1], INPUT_VECTOR, OUTPUT_VECTOR)

@@ -60,9 +60,6 @@ class Model(ABC):
 class Component(Parametrised, Model):
     """One term of a model. Its parameters are called `<name>_<parameter>`."""
 
-    # The parameter that tells twins apart best, and so is kept in order.
-    order_by: ClassVar[str | None] = None
-
     def __init__(self, name: str | None, *priors: PriorLike) -> None:
         self._set(name=self.kind if name is None else _checked_name(name))
         self._set_priors(priors)

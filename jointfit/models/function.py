@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from jointfit import _fingerprint
+from jointfit._arguments import missing_prior
 from jointfit._types import FloatArray
 from jointfit._validation import suggestion
 from jointfit.errors import InputError, ModelError
 from jointfit.models.base import Component
-from jointfit.models.parameters import Parameter, missing_prior, tex_text
+from jointfit.models.parameters import Parameter, tex_text
 from jointfit.priors import PriorLike
 
 # A function's priors sit beside these keys in its description.
@@ -56,7 +57,8 @@ class Function(Component):
         if fingerprint is not None and fingerprint != _fingerprint.fingerprint(target):
             raise InputError(
                 f"{reference} has changed since it was described: its code, a value it reads or "
-                "the version of Python differs. Restore it, or run again with the new function."
+                "the version of Python differs. Restore it (restart Python if it keeps a cache "
+                "in a global), or run again with the new function."
             )
         arguments = _arguments_of(target, reference)
         keys = _parameter_names(arguments, priors, f"Function {reference}")

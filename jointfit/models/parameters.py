@@ -1,26 +1,21 @@
 """What components and noise models share: named parameters, each with a checked prior."""
 
-import functools
-import inspect
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, NoReturn, ParamSpec
+from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jointfit._types import Description, FloatArray
-from jointfit._validation import suggestion
 from jointfit.errors import InputError
 from jointfit.models.display import priors_html
 from jointfit.priors import Prior, PriorLike, as_prior, describe_prior
 
 # A Normal prior may suit a positive parameter, if no more of it than this is negative.
 _NEGLIGIBLE_MASS = 1e-6
-
-_Arguments = ParamSpec("_Arguments")
 
 
 @dataclass(frozen=True)
@@ -119,38 +114,6 @@ class Parametrised:
         settings = {key: text for key, text in self._shown_settings().items() if key != "name"}
         rows = [(p.name, self._priors[p.name], p.unit) for p in self.parameters]
         return priors_html(self.name, type(self).__name__, self.formula, rows, settings)
-
-
-def explains_arguments(init: Callable[_Arguments, None]) -> Callable[_Arguments, None]:
-    """Make a constructor answer a misspelt or missing argument with the remedy."""
-    signature = inspect.signature(init)
-    known = list(signature.parameters)[1:]
-
-    @functools.wraps(init)
-    def checked(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> None:
-        owner = type(args[0]).__name__
-        for key in kwargs:
-            if key not in known:
-                raise InputError(f"{owner} has no argument {key!r}. {suggestion(key, known)}")
-        try:
-            given = signature.bind_partial(*args, **kwargs).arguments
-        except TypeError as error:
-            raise InputError(f"{owner} takes {', '.join(known)}, but got {error}.") from None
-        for key, argument in signature.parameters.items():
-            if key not in given and argument.default is argument.empty:
-                if argument.annotation is PriorLike:
-                    raise missing_prior(owner, key)
-                raise InputError(f"{owner} needs the argument {key!r}.")
-        init(*args, **kwargs)
-
-    return checked
-
-
-def missing_prior(owner: str, parameter: str) -> InputError:
-    return InputError(
-        f"{owner} needs a prior for {parameter!r}, because the evidence depends on it. "
-        f"Give {parameter}=(low, high), another prior, or a number to fix it."
-    )
 
 
 def finite_array(what: str, values: ArrayLike, *, unit: str, dimensions: int = 1) -> FloatArray:

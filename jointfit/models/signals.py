@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jointfit._arguments import explains_arguments
 from jointfit._types import FloatArray
 from jointfit.errors import InputError
 from jointfit.models import _kernel
 from jointfit.models.base import BuiltIn
-from jointfit.models.parameters import Parameter, explains_arguments, finite_array
+from jointfit.models.parameters import Parameter, finite_array
 from jointfit.priors import PriorLike
 
 _REST_FREQUENCY = 1420.405751768  # MHz
@@ -26,7 +27,6 @@ class Gaussian(BuiltIn):
 
     kind = "gaussian"
     shape = _kernel.GAUSSIAN
-    order_by = "centre"
     formula = r"-A \exp\left(-\frac{(\nu - \nu_c)^2}{2 \sigma^2}\right)"
     parameters = (
         Parameter("amplitude", "A", "K"),
@@ -50,7 +50,6 @@ class FlattenedGaussian(BuiltIn):
 
     kind = "flattened_gaussian"
     shape = _kernel.FLATTENED_GAUSSIAN
-    order_by = "centre"
     formula = (
         r"-A \frac{1 - \exp(-\tau e^B)}{1 - e^{-\tau}}, \quad B = \frac{4 (\nu - \nu_c)^2}{w^2}"
         r" \ln\left(-\frac{1}{\tau} \ln\frac{1 + e^{-\tau}}{2}\right)"
@@ -84,7 +83,6 @@ class TanhStep(BuiltIn):
 
     kind = "tanh_step"
     shape = _kernel.TANH_STEP
-    order_by = "redshift"
     formula = (
         r"\frac{A}{2} \sqrt{\frac{1 + z}{10}} \left(1 + \tanh\frac{z - z_r}{\Delta z}\right),"
         r" \quad 1 + z = \frac{1420.406\ \mathrm{MHz}}{\nu}"

@@ -3,11 +3,12 @@
 import math
 from typing import Any
 
+from jointfit._arguments import explains_arguments
 from jointfit._types import FloatArray
 from jointfit._validation import positive_number
 from jointfit.models import _kernel
 from jointfit.models.base import BuiltIn
-from jointfit.models.parameters import Parameter, explains_arguments, log_frequency_ratio
+from jointfit.models.parameters import Parameter, log_frequency_ratio
 from jointfit.priors import PriorLike, Uniform
 
 WHOLE_CIRCLE = Uniform(0.0, math.tau)
@@ -24,7 +25,6 @@ class Sinusoid(BuiltIn):
 
     kind = "sinusoid"
     shape = _kernel.SINUSOID
-    order_by = "period"
     formula = r"A \sin\left(\frac{2 \pi \nu}{P} - \phi\right)"
     parameters = _WAVE
 
@@ -48,7 +48,6 @@ class DampedSinusoid(BuiltIn):
 
     kind = "damped_sinusoid"
     shape = _kernel.DAMPED_SINUSOID
-    order_by = "period"
     formula = r"\left(\frac{\nu}{\nu_0}\right)^{-p} A \sin\left(\frac{2 \pi \nu}{P} - \phi\right)"
     parameters = (Parameter("power", "p"), *_WAVE)
     pivot: float | None
