@@ -1,0 +1,22 @@
+"""Pictures of fits, comparisons and checks.
+
+Each function draws on the axes that it is given, or else on a new figure, and returns the
+figure. A new figure shows itself in a notebook and has `savefig`, but pyplot does not know of
+it: for a window, pass axes from `matplotlib.pyplot.subplots`.
+"""
+
+from jointfit.plots.checks import null_histogram, pp_plot
+from jointfit.plots.ladder import evidence_ladder
+from jointfit.plots.posteriors import corner
+from jointfit.plots.regions import allowed_regions
+from jointfit.plots.spectra import foreground_change, joint_fit
+
+__all__ = [
+    "allowed_regions",
+    "corner",
+    "evidence_ladder",
+    "foreground_change",
+    "joint_fit",
+    "null_histogram",
+    "pp_plot",
+]

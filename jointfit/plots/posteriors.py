@@ -1,0 +1,234 @@
+"""Corner plots, drawn by anesthetic."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
+
+from jointfit._types import FloatArray
+from jointfit._validation import one_of
+from jointfit.chains._anesthetic import drawing_from, import_anesthetic
+from jointfit.chains.result import Result
+from jointfit.chains.statistics import quantiles
+from jointfit.errors import InputError
+from jointfit.plots._canvas import COLOURS, Sheet, figure_of, require
+from jointfit.plots._text import all_shortened, legend, signed, widest
+
+_SHOWN_MASS = (0.001, 0.999)
+_KERNELS = 600  # Of each two-dimensional density estimate; its cost is in proportion.
+_NEGLIGIBLE_WEIGHT = 1e-6  # Relative to the largest.
+_PHASE_BINS = 24
+_TICK_MARGIN, _EDGE = 0.95, 0.15  # Inches.
+
+
+@dataclass(frozen=True)
+class _Cloud:
+    """The weighted samples of one set."""
+
+    values: dict[str, FloatArray]
+    weights: FloatArray
+
+    @classmethod
+    def of(cls, result: Result) -> "_Cloud":
+        if not result.names:
+            return cls({}, np.ones(1))
+        weights = result.samples.get_weights()
+        kept = weights > _NEGLIGIBLE_WEIGHT * weights.max()
+        values = {name: result.samples[name].to_numpy()[kept] for name in result.names}
+        return cls(values, weights[kept] / weights[kept].sum())
+
+
+def corner(
+    results: Result | Iterable[Result] | Mapping[str, Result],
+    *,
+    parameters: Sequence[str] | None = None,
+    axes: Any = None,
+) -> Figure:
+    """The posteriors of up to six sets, overlaid, with contours around 68% and 95%.
+
+    Each set appears in the panels of the parameters that it has. A phase whose posterior
+    straddles zero is drawn in one piece, so its axis may pass 0 or 2 pi.
+
+    Args:
+        results: One result, a list of them, a comparison, or a mapping from label to result.
+        parameters: The names to show, in order. By default, all.
+        axes: From `anesthetic.make_2d_axes`, which then decides the parameters.
+    """
+    named = _named(results)
+    stored = [result._best.summary for _, result in named]
+    labels = {name: f"${label}$" for name, label in _by_parameter(stored, "labels").items()}
+    shown = _chosen_parameters(list(labels), parameters, axes)
+    clouds = [_Cloud.of(result) for _, result in named]
+    for name, is_periodic in _by_parameter(stored, "periodic").items():
+        if is_periodic:
+            _join_phase(name, [cloud for cloud in clouds if name in cloud.values])
+    limits = {name: _limits(name, clouds) for name in shown}
+    entries = [
+        label if cloud.values.keys() & shown else f"{label} (no free parameter here)"
+        for label, cloud in zip(all_shortened(name for name, _ in named), clouds, strict=True)
+    ]
+
+    if axes is None:
+        priors = _by_parameter(stored, "priors")
+        logarithmic = [
+            name
+            for name, (low, high) in limits.items()
+            if "log_uniform" in priors[name] and 0 < 30 * low < high
+        ]
+        axes = _new_axes(labels, limits, logarithmic, entries)
+    else:
+        axes.set_labels(labels)
+    # The density estimates thin their samples at random.
+    with drawing_from(np.random.default_rng(0)):
+        for cloud, colour in zip(clouds, COLOURS, strict=False):
+            _draw(axes, cloud, colour)
+    panels = list(_panels(axes))
+    for across, up, ax in panels:
+        ax.set_xlim(_padded(limits[across], ax.get_xscale()))
+        if up != across:
+            ax.set_ylim(_padded(limits[up], ax.get_yscale()))
+    _add_legend(panels[0][2], entries)
+    return figure_of(panels[0][2])
+
+
+def _named(results: Result | Iterable[Result] | Mapping[str, Result]) -> list[tuple[str, Result]]:
+    values = results.values() if isinstance(results, Mapping) else results
+    listed = list(values) if isinstance(values, Iterable) else [values]
+    for result in listed:
+        require("Each of results", result, Result, 'such as comparison["ripple"]')
+    if not 1 <= len(listed) <= len(COLOURS):
+        raise InputError(
+            f"A corner plot overlays 1 to {len(COLOURS)} sets, not {len(listed)}. "
+            'Pass a list, such as [comparison["ripple"], comparison["both"]].'
+        )
+    names = map(str, results) if isinstance(results, Mapping) else (each.name for each in listed)
+    return list(zip(names, listed, strict=True))
+
+
+def _by_parameter(summaries: list[dict[str, Any]], key: str) -> dict[str, Any]:
+    """In the order of the set that has most parameters."""
+    largest_first = sorted(summaries, key=lambda summary: -len(summary["names"]))
+    pairs = (zip(summary["names"], summary[key], strict=True) for summary in largest_first)
+    return {name: value for each in pairs for name, value in each}
+
+
+def _chosen_parameters(known: list[str], parameters: Sequence[str] | None, axes: Any) -> list[str]:
+    if not known:
+        raise InputError("These sets have no free parameter, so there is no posterior to draw.")
+    if axes is not None:
+        require("axes", axes, import_anesthetic().plot.AxesDataFrame, "from make_2d_axes")
+        if parameters is not None:
+            raise InputError("Give parameters or axes, not both: the axes name their parameters.")
+        parameters = [*axes.columns, *axes.index]
+    asked = known if parameters is None else np.atleast_1d(parameters).tolist()
+    if not asked:
+        raise InputError(f"parameters is empty. Choose from {', '.join(known)}.")
+    return list(dict.fromkeys(one_of("parameter", name, known) for name in asked))
+
+
+def _join_phase(name: str, clouds: list[_Cloud]) -> None:
+    """Cut the circle, for all sets alike, at zero or else where it is much emptier."""
+    phases = np.concatenate([cloud.values[name] for cloud in clouds]) % math.tau
+    weights = np.concatenate([cloud.weights for cloud in clouds]) / len(clouds)
+    mass, edges = np.histogram(phases, _PHASE_BINS, (0, math.tau), weights=weights)
+    beside_edge = mass + np.roll(mass, 1)
+    is_emptier = 2 * beside_edge.min() + 1e-4 < beside_edge[0]
+    cut = edges[beside_edge.argmin()] if is_emptier else 0.0
+    if weights @ ((phases - cut) % math.tau) + cut >= math.tau:
+        cut -= math.tau
+    for cloud in clouds:
+        cloud.values[name] = (cloud.values[name] - cut) % math.tau + cut
+
+
+def _limits(name: str, clouds: list[_Cloud]) -> tuple[float, float]:
+    ends = [quantiles(c.values[name], c.weights, _SHOWN_MASS) for c in clouds if name in c.values]
+    return float(np.min(ends)), float(np.max(ends))
+
+
+def _padded(limits: tuple[float, float], scale: str) -> tuple[float, float]:
+    low, high = limits
+    if scale == "log":
+        return low / 1.2, high * 1.2
+    return low - 0.04 * (high - low), high + 0.04 * (high - low)
+
+
+def _new_axes(
+    labels: dict[str, str],
+    limits: dict[str, tuple[float, float]],
+    logarithmic: list[str],
+    entries: list[str],
+) -> Any:
+    """Laid out in inches, because constrained layout is slow on a large grid and parts it."""
+    labels = {name: labels[name] for name in limits}
+    count = len(labels)
+    panel = max(1.15, 3.4 / count, widest(labels.values(), "medium", math=True) + 0.15)
+    side, left = count * panel, _TICK_MARGIN if count > 1 else 2 * _EDGE
+    # The legend sits beside the first panel, and must end above the second row.
+    width = left + max(side, panel + widest(entries, "small") + 0.7) + _EDGE
+    height = _TICK_MARGIN + side + _EDGE
+    margins = {"left": left / width, "right": (left + side) / width}
+    margins |= {"bottom": _TICK_MARGIN / height, "top": 1 - _EDGE / height}
+    figure = Sheet(figsize=(width, height))
+    figure.set_layout_engine("none")
+    _, axes = import_anesthetic().make_2d_axes(
+        list(labels),
+        labels=labels,
+        upper=False,
+        ticks="outer",
+        logx=logarithmic,
+        logy=logarithmic,
+        gridspec_kw=margins,
+        fig=figure,
+    )
+    for across, up, ax in _panels(axes):
+        for name, axis in ((across, ax.xaxis), (up, ax.yaxis)):
+            # The usual formatter puts a shared offset on top of the next panel.
+            axis.set_major_formatter(FuncFormatter(lambda value, _: signed(value, ".7g")))
+            axis.set_minor_locator(NullLocator())
+            axis.set_major_locator(_inner_ticks(*limits[name], is_log=name in logarithmic))
+        ax.tick_params(axis="y", labelrotation=0)
+    axes.iloc[0, 0].set_ylabel("")  # That panel's height is a density.
+    axes.iloc[0, 0].tick_params(left=False, labelleft=False)
+    return axes
+
+
+def _inner_ticks(low: float, high: float, *, is_log: bool) -> FixedLocator:
+    """Clear of the ends, where they would run into those of the next panel."""
+    if is_log:
+        low, high = math.log10(low), math.log10(high)
+    inset = 0.06 * (high - low)
+    low, high = low + inset, high - inset
+    locator = MaxNLocator(3, steps=[1, 2, 5, 10], integer=is_log, min_n_ticks=1 if is_log else 2)
+    ticks = [tick for tick in locator.tick_values(low, high) if low <= tick <= high]
+    return FixedLocator([10**tick for tick in ticks] if is_log else ticks)
+
+
+def _panels(axes: Any) -> Iterable[tuple[str, str, Any]]:
+    for up, row in axes.iterrows():
+        yield from ((across, up, ax) for across, ax in row.items() if ax is not None)
+
+
+def _draw(axes: Any, cloud: _Cloud, colour: str) -> None:
+    plot = import_anesthetic().plot
+    layer = 1 + 1 / (1 + len(cloud.values))  # Larger sets tend to be broader, so they go beneath.
+    shared = {"weights": cloud.weights, "q": _SHOWN_MASS, "color": colour, "zorder": layer}
+    for across, up, ax in _panels(axes):
+        if across not in cloud.values or up not in cloud.values:
+            continue
+        if across == up:
+            plot.kde_plot_1d(ax.twin, cloud.values[across], linewidth=1.5, **shared)
+        else:
+            pair = cloud.values[across], cloud.values[up]
+            kernels = min(_KERNELS, len(cloud.weights))
+            plot.kde_contour_plot_2d(ax, *pair, ncompress=kernels, alpha=0.6, lw=0.7, **shared)
+
+
+def _add_legend(first: Axes, entries: list[str]) -> None:
+    handles = [Line2D([], [], color=colour, linewidth=4) for colour in COLOURS[: len(entries)]]
+    legend(first, handles, entries, loc="upper left", bbox_to_anchor=(1, 1), labelspacing=0.3)

@@ -1,0 +1,129 @@
+"""Gathers what a run has stored, and fills in the page."""
+
+from collections import defaultdict
+from dataclasses import asdict, dataclass
+from importlib.metadata import version
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from markupsafe import Markup
+
+from jointfit import plots
+from jointfit.chains import display
+from jointfit.chains.comparison import Comparison
+from jointfit.chains.loading import open_run, read_comparison
+from jointfit.chains.manifest import Manifest
+from jointfit.checks.injection import InjectionTest
+from jointfit.checks.null import NullTest
+from jointfit.checks.stored import Check, load_checks
+from jointfit.errors import InputError, StorageError
+from jointfit.report import sets
+from jointfit.report.images import Image, embedded
+from jointfit.report.terms import distinct_terms, settings_of
+
+_MOST_RUNGS = 30
+
+
+@dataclass(frozen=True)
+class _ShownCheck:
+    title: str
+    lines: list[str]
+    picture: Image | None = None
+    table: Any = None
+
+
+def write_report(
+    run_folder: str | PathLike[str], output: str | PathLike[str] | None = None
+) -> Path:
+    """Write a stored run as one self-contained HTML page, and return the page's path.
+
+    `output` is by default report.html in the run's folder. The table is written beside it, as
+    table.csv and table.tex. No model is rebuilt, so none of the run's Python code is needed.
+    """
+    page = Path(run_folder, "report.html") if output is None else Path(output)
+    page = page.expanduser()
+    if page.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"The report's name must end in .html, as in {page / 'report.html'}.")
+    folder, manifest = open_run(run_folder)
+    comparison = read_comparison(folder, manifest)
+    html = _render(folder.path.resolve().name, manifest, comparison, load_checks(run_folder))
+    try:
+        page.parent.mkdir(parents=True, exist_ok=True)
+        comparison.to_csv(page.with_name("table.csv"))
+        comparison.to_latex(page.with_name("table.tex"))
+        page.write_text(html, encoding="utf-8", errors="replace")
+    except OSError as error:
+        raise StorageError(
+            f"Cannot write the report in {page.parent}: {error.strerror}. Choose another output."
+        ) from error
+    return page
+
+
+def _render(title: str, manifest: Manifest, comparison: Comparison, checks: list[Check]) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"probability": display.probability, "kelvin": display.temperature}
+    is_atlas = any(entry.ingredients for entry in manifest.sets.values())
+    return environment.get_template("report.html").render(
+        title=title,
+        version=version("jointfit"),
+        manifest=manifest,
+        comparison=comparison,
+        foreground=settings_of(manifest.foreground),
+        table=Markup(display.as_html(comparison.table)),
+        ingredients=comparison.ingredients["probability"].items() if is_atlas else None,
+        ladder=_ladder(comparison),
+        terms=distinct_terms(manifest.sets),
+        sections=sets.sections(comparison),
+        most_summaries=sets.MOST_SUMMARIES,
+        most_pictured=sets.MOST_PICTURED,
+        pictures=list(
+            filter(None, [sets.posteriors(comparison), sets.foreground_change(comparison)])
+        ),
+        runs=_runs(comparison),
+        checks=[_shown(check) for check in checks],
+        settings=settings_of(asdict(manifest.settings)),
+        versions=_versions(comparison),
+    )
+
+
+def _ladder(comparison: Comparison) -> Image | None:
+    if not comparison:
+        return None
+    which = "each set" if len(comparison.table) <= _MOST_RUNGS else f"the best {_MOST_RUNGS} sets"
+    figure = plots.evidence_ladder(comparison, best=_MOST_RUNGS)
+    return embedded(figure, f"The evidence of {which}, with its standard error.")
+
+
+def _runs(comparison: Comparison) -> list[tuple[str, dict[str, Any]]]:
+    """The stored summary of every repeat, with the name of its set."""
+    names = comparison.table.index[: len(comparison)]
+    return [(name, record.summary) for name in names for record in comparison[name]._records]
+
+
+def _versions(comparison: Comparison) -> dict[str, str]:
+    """A resumed run may have used more than one of each."""
+    used = defaultdict(set)
+    for _, run in _runs(comparison):
+        sampler = {run["sampler"]: run["sampler_version"]} if run["sampler"] else {}
+        for library, release in (run["versions"] | sampler).items():
+            used[library].add(str(release))
+    return {library: ", ".join(sorted(versions)) for library, versions in used.items()}
+
+
+def _shown(check: Check) -> _ShownCheck:
+    if isinstance(check, NullTest):
+        text = "Log Bayes factors of spectra simulated without the signal."
+        return _ShownCheck("Null test", [repr(check)], embedded(plots.null_histogram(check), text))
+    if isinstance(check, InjectionTest):
+        text = "The ranks of the injected values, which follow the diagonal if the errors are fair."
+        picture = embedded(plots.pp_plot(check), text)
+        return _ShownCheck("Injection and recovery", check._remarks(), picture, check.table)
+    return _ShownCheck("Prior sensitivity", [repr(check)])

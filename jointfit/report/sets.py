@@ -1,0 +1,106 @@
+"""What the page says about each finished set."""
+
+import math
+from dataclasses import dataclass
+
+from jointfit import plots
+from jointfit.chains.comparison import Comparison
+from jointfit.chains.result import Result
+from jointfit.report.images import Image, embedded
+
+# Chains are slow to read and pictures are large, so an atlas has them for its best sets only.
+MOST_SUMMARIES = 16
+MOST_PICTURED = 4
+_MOST_OVERLAID = 3
+_MOST_CORNER_PARAMETERS = 10
+
+
+@dataclass(frozen=True)
+class ParameterRow:
+    """`spread` has the mean and deviation, the median and the 68% interval, or else nothing."""
+
+    name: str
+    unit: str
+    best: str
+    spread: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Section:
+    name: str
+    result: Result
+    parameters: list[ParameterRow]
+    picture: Image | None
+
+
+def sections(comparison: Comparison) -> list[Section]:
+    """Best first."""
+    made = []
+    for place, name in enumerate(_ranked(comparison)):
+        result = comparison[name]
+        rows = _summarised(result) if place < MOST_SUMMARIES else _best_values(result)
+        picture = None
+        if place < MOST_PICTURED:
+            picture = embedded(plots.joint_fit(result), f"Data, fit and residuals of {name}")
+        made.append(Section(name, result, rows, picture))
+    return made
+
+
+def posteriors(comparison: Comparison) -> Image | None:
+    """The best few sets overlaid, as far as their parameters fit in one corner plot."""
+    shown: dict[str, Result] = {}
+    parameters: dict[str, None] = {}
+    for name in [name for name in _ranked(comparison) if comparison[name].names][:_MOST_OVERLAID]:
+        wanted = parameters | dict.fromkeys(comparison[name].names)
+        if not shown or len(wanted) <= _MOST_CORNER_PARAMETERS:
+            shown[name], parameters = comparison[name], wanted
+    if not shown:
+        return None
+    too_many = len(parameters) > _MOST_CORNER_PARAMETERS
+    chosen = list(parameters)[:_MOST_CORNER_PARAMETERS] if too_many else None
+    text = f"Posteriors of {', '.join(shown)}, with contours around 68% and 95%."
+    if too_many:
+        text += f" These are the first {_MOST_CORNER_PARAMETERS} of {len(parameters)} parameters."
+    return embedded(plots.corner(shown, parameters=chosen), text)
+
+
+def foreground_change(comparison: Comparison) -> Image | None:
+    if len(comparison) < 2:
+        return None
+    best, second = _ranked(comparison)[:2]
+    text = (
+        "The change in foreground between the two best sets. Where the curves agree, their "
+        "models differ only by what the foreground gives up, and the data cannot choose."
+    )
+    return embedded(plots.foreground_change(comparison, second, best), text)
+
+
+def _ranked(comparison: Comparison) -> list[str]:
+    return list(comparison.table.index[: len(comparison)])
+
+
+def _best_values(result: Result) -> list[ParameterRow]:
+    pairs = zip(result.best_fit.items(), result._best.summary["units"], strict=True)
+    return [ParameterRow(name, unit, f"{value:.5g}") for (name, value), unit in pairs]
+
+
+def _summarised(result: Result) -> list[ParameterRow]:
+    if not result.names:
+        return []
+    rows = []
+    for name, row in result.summary().iterrows():
+        best, mean, deviation, median, lower, upper = (
+            _rounded(row[key], row["deviation"])
+            for key in ("best", "mean", "deviation", "median", "lower", "upper")
+        )
+        spread = (f"{mean} ± {deviation}", median, f"{lower} to {upper}")
+        rows.append(ParameterRow(str(name), row["unit"], best, spread))
+    return rows
+
+
+def _rounded(value: float, deviation: float) -> str:
+    """To the place of the deviation's second digit."""
+    if not 0 < deviation < 1e6:
+        return f"{value:.5g}"
+    places = 1 - math.floor(math.log10(deviation))
+    return f"{value:.{max(places, 0)}f}" if places < 10 else f"{value:.5g}"

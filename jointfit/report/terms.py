@@ -1,0 +1,89 @@
+"""The formulae and priors of a run, read from its descriptions.
+
+Nothing is rebuilt: a user's function may be gone, and opening a run must not run their code.
+"""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from jointfit import models
+from jointfit._types import Description
+from jointfit.chains.manifest import SetEntry
+from jointfit.likelihoods import noise
+from jointfit.models import Function
+from jointfit.models.parameters import tex_text
+from jointfit.priors import Prior, as_prior
+from jointfit.report.images import Image, formula
+
+_FUNCTION_SETTINGS = ("kind", "name", "function", "fingerprint")
+_LONGEST_LIST = 20
+
+
+@dataclass(frozen=True)
+class PriorRow:
+    parameter: str
+    prior: str
+    unit: str
+
+
+@dataclass(frozen=True)
+class Term:
+    """A component or a noise model, with the names of the sets that hold it."""
+
+    name: str
+    kind: str
+    formula: Image | None
+    priors: list[PriorRow]
+    settings: dict[str, str]
+    sets: list[str] = field(default_factory=list)
+
+
+def distinct_terms(sets: Mapping[str, SetEntry]) -> list[Term]:
+    """Each once, however many sets hold it: the components, then the noise models."""
+    uses = [(name, component) for name, entry in sets.items() for component in entry.model]
+    uses += [(name, entry.noise) for name, entry in sets.items()]
+    terms: dict[str, Term] = {}
+    for name, description in uses:
+        key = json.dumps(description, sort_keys=True)
+        if key not in terms:
+            terms[key] = _term(description)
+        terms[key].sets.append(name)
+    return list(terms.values())
+
+
+def settings_of(description: Description) -> dict[str, str]:
+    """As text, with tables abridged and unset arguments left out."""
+    return {key: _text(value) for key, value in description.items() if value not in (None, [])}
+
+
+def _term(description: Description) -> Term:
+    kind = description["kind"]
+    tex, units = None, {}  # A later release may have kinds that this one lacks.
+    if kind == Function.kind:
+        units = {key: "" for key in description if key not in _FUNCTION_SETTINGS}
+        tex = "f(" + ", ".join([r"\nu", *map(tex_text, units)]) + ")"
+    elif known := models.KINDS.get(kind) or noise.KINDS.get(kind):
+        tex, units = known.formula, {each.name: each.unit for each in known.parameters}
+    rest = {k: v for k, v in description.items() if k not in (*units, "kind", "name")}
+    return Term(
+        description.get("name", noise.Noise.name),
+        kind,
+        formula(tex) if tex else None,
+        [PriorRow(key, _prior_text(description[key]), unit) for key, unit in units.items()],
+        settings_of(rest),
+    )
+
+
+def _prior_text(described: Description | float) -> str:
+    prior = as_prior(described)
+    return repr(prior) if isinstance(prior, Prior) else f"fixed at {prior!r}"
+
+
+def _text(value: object) -> str:
+    if isinstance(value, list):
+        is_table = len(value) > _LONGEST_LIST or any(isinstance(row, list) for row in value)
+        return f"{len(value)} rows" if is_table else ", ".join(map(str, value))
+    if isinstance(value, dict):
+        return "; ".join(f"{key} {_text(each)}" for key, each in value.items())
+    return str(value)
