@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -21,3 +22,36 @@ def edges(data_folder):
     from jointfit.reading import read_spectrum
 
     return read_spectrum(data_folder / "figure1_plotdata.csv")
+
+
+@pytest.fixture(scope="session")
+def multinest():
+    """The version of the real library."""
+    from jointfit.samplers.multinest_library import find_multinest
+
+    library = find_multinest()
+    if not library.version:
+        unavailable(f"the MultiNest library is not installed ({library.problem})")
+    return library.version
+
+
+@pytest.fixture(scope="session", params=["multinest", "dynesty"])
+def sampler(request):
+    if request.param == "multinest":
+        request.getfixturevalue("multinest")
+    return request.param
+
+
+@pytest.fixture(scope="session")
+def finished_run(tmp_path_factory):
+    """The folder of a small comparison, and the comparison. Copy the folder before changing it."""
+    import problems
+
+    folder = tmp_path_factory.mktemp("finished") / "run"
+    sets = {"none": None, "trough": problems.TROUGH, "both": problems.TROUGH + problems.RIPPLE}
+    return folder, problems.compare(sets, sampler="dynesty", live_points=200, output=folder)
+
+
+@pytest.fixture
+def run_copy(finished_run, tmp_path):
+    return Path(shutil.copytree(finished_run[0], tmp_path / "run"))

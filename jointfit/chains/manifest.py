@@ -138,7 +138,8 @@ def _model_changes(where: str, old: list[Description], new: list[Description]) -
 def _changes(where: str, old: Any, new: Any) -> Iterator[str]:
     if old == new:
         return
-    if isinstance(old, dict) and isinstance(new, dict) and old.keys() == new.keys():
+    # A mapping of one key is a prior, which reads better whole.
+    if isinstance(old, dict) and isinstance(new, dict) and old.keys() == new.keys() and len(old) > 1:
         for key in old:
             yield from _changes(f"{where} {key}", old[key], new[key])
     elif where.endswith("fingerprint"):

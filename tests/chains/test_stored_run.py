@@ -1,0 +1,120 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import jointfit as jf
+import problems
+from jointfit.chains._anesthetic import import_anesthetic
+from jointfit.chains.encoding import folder_name
+from support import run_script
+
+FORMAT_1 = Path(__file__).parent / "stored" / "format-1"
+
+
+def test_load_gives_the_same_table(finished_run):
+    folder, comparison = finished_run
+    assert jf.load(folder).table.equals(comparison.table)
+
+
+def test_anesthetic_opens_the_chains_with_names_and_labels(sampler, tmp_path):
+    result = problems.compare({"a": problems.RIPPLE}, sampler=sampler, output=tmp_path)["a"]
+    samples = import_anesthetic().read_chains(result.runs.chain_root[1])
+    assert samples.logZ() == pytest.approx(result.log_evidence, abs=1e-10)
+    assert tuple(samples.drop_labels().columns[:2]) == result.names
+    assert r"\phi" in samples.get_label("sinusoid_phase")
+
+
+def test_loading_runs_no_pickle_and_no_sampler(finished_run, tmp_path):
+    done = run_script(
+        tmp_path,
+        f"""
+        import sys
+        unpickled = []
+        sys.addaudithook(lambda event, _: event == "pickle.find_class" and unpickled.append(event))
+        result = jf.load({str(finished_run[0])!r})["both"]
+        result.summary(), result.components, result.residuals
+        print(unpickled, {{"pymultinest", "dynesty", "mpi4py"}} & set(sys.modules))
+        import pandas
+        print(pandas.get_option("display.max_colwidth"))
+        """,
+    )
+    assert done.stdout.split() == ["[]", "set()", "50"], done.stderr
+
+
+def test_a_run_in_format_1_opens_whole():
+    comparison = jf.load(FORMAT_1)
+    assert comparison.to_csv() == (FORMAT_1.parent / "format-1.csv").read_text()
+    for result in comparison.values():
+        best = np.array(list(result.best_fit.values()))
+        rebuilt = result.likelihood.decompose(best)
+        np.testing.assert_allclose(rebuilt.residuals, result.residuals, atol=1e-7)
+        np.testing.assert_allclose(rebuilt.foreground, result.foreground["best"], atol=1e-7)
+        assert tuple(result.summary().index) == result.names
+    kinds = {type(check) for check in jf.load_checks(FORMAT_1)}
+    assert kinds == {jf.NullTest, jf.InjectionTest, jf.PriorSensitivity}
+
+
+def test_a_later_format_asks_for_an_upgrade(run_copy):
+    manifest = json.loads((run_copy / "run.json").read_text())
+    (run_copy / "run.json").write_text(json.dumps(manifest | {"format_version": 99}))
+    with pytest.raises(jf.StorageError, match="Upgrade jointfit"):
+        jf.load(run_copy)
+
+
+@pytest.mark.parametrize("file", ["run.json", "spectrum.npz", "sets/both/1/result.json"])
+def test_a_damaged_file_is_named(run_copy, file):
+    (run_copy / file).write_bytes((run_copy / file).read_bytes()[:100])
+    with pytest.raises(jf.StorageError, match=f"{file} is .*damaged"):
+        jf.load(run_copy)
+
+
+def test_a_folder_with_no_run_is_refused(tmp_path):
+    with pytest.raises(jf.StorageError, match="not a stored run"):
+        jf.load(tmp_path)
+
+
+NAMES = [
+    "../up",
+    "/root",
+    "a/b",
+    "a-b",
+    "a b",
+    "A B",
+    "..",
+    "é",
+    "e\u0301",
+    "$x_1$",
+    "<b>&",
+    "=1+1",
+]
+
+
+def test_any_name_stays_text_and_stays_inside_the_folder(tmp_path):
+    names = [*NAMES, "長" * 200]
+    assert len({folder_name(name).casefold() for name in names}) == len(names)
+    problems.compare(dict.fromkeys(names), output=tmp_path / "out", processes=1)
+    comparison = jf.load(tmp_path / "out")
+
+    assert [path.name for path in tmp_path.iterdir()] == ["out"]
+    assert len(list(tmp_path.glob("out/sets/*/1/result.json"))) == len(names)
+    assert all(f"\n{name} " in repr(comparison) for name in names)
+    assert "<th>&lt;b&gt;&amp;</th>" in comparison._repr_html_()
+    assert r"\$x\_1\$ &" in comparison.to_latex()
+    assert '"\'=1+1"' in comparison.to_csv()
+
+
+@pytest.mark.parametrize(
+    ("sets", "message"),
+    [
+        ({}, "sets must map names"),
+        ([problems.TROUGH], "sets must map names"),
+        ({1: None}, "must be some text"),
+        ({"a\nb": None}, "control character"),
+        ({"a": "gaussian"}, "Set 'a'"),
+    ],
+)
+def test_bad_sets_are_refused(sets, message):
+    with pytest.raises(jf.InputError, match=message):
+        problems.compare(sets)

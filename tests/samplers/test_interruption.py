@@ -1,0 +1,63 @@
+"""Real signals, sent to a real script in the middle of a run."""
+
+import os
+import signal
+
+import psutil
+import pytest
+
+import jointfit as jf
+from problems import TROUGH_EVIDENCE, agrees
+from support import finish, run_script, start_script, wait_until, wait_until_gone
+
+SCRIPT = """
+import os, sys
+slow = slow_trough(5e-4 if {sampler!r} == "dynesty" else 5e-3)
+compare({{"quick": TROUGH + RIPPLE, "slow": slow}}, sampler={sampler!r}, processes=1,
+        output="a folder with spaces/" + "long" * 40, checkpoint_seconds=0.1)
+assert "mpi4py" not in sys.modules and "pymultinest" not in sys.modules
+"""
+
+
+def interrupt(tmp_path, sampler, number):
+    """Signal the script once one set is finished and the other has a checkpoint."""
+    output = tmp_path / "a folder with spaces" / ("long" * 40)
+    scratch = tmp_path / ("a long temporary folder" * 4)
+    scratch.mkdir()
+    process = start_script(
+        tmp_path, SCRIPT.format(sampler=sampler), environment={"TMPDIR": str(scratch)}
+    )
+    wait_until(lambda: process.poll() is not None or (output / "checkpoints/slow-1.zip").exists())
+    assert process.poll() is None, finish(process).stderr
+    workers = psutil.Process(process.pid).children(recursive=True)
+    assert workers
+    os.killpg(process.pid, number)
+    assert finish(process).returncode != 0
+    wait_until_gone(workers)
+    assert jf.load(output).unfinished == ("slow",)
+    return output
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_a_stopped_run_resumes(tmp_path, sampler, number):
+    output = interrupt(tmp_path, sampler, number)
+    before = (output / "sets/quick/1/result.json").read_bytes()
+    resumed = run_script(tmp_path, SCRIPT.format(sampler=sampler))
+
+    assert resumed.returncode == 0, resumed.stderr
+    assert "slow: continues from its checkpoint" in resumed.stderr
+    assert (output / "sets/quick/1/result.json").read_bytes() == before
+    assert agrees(jf.load(output)["slow"], TROUGH_EVIDENCE)
+    assert not list((output / "checkpoints").iterdir())
+
+
+def test_a_damaged_checkpoint_restarts_its_set(tmp_path, sampler):
+    output = interrupt(tmp_path, sampler, signal.SIGKILL)
+    checkpoint = output / "checkpoints/slow-1.zip"
+    content = bytearray(checkpoint.read_bytes())
+    content[len(content) // 2] ^= 1
+    checkpoint.write_bytes(content)
+    resumed = run_script(tmp_path, SCRIPT.format(sampler=sampler))
+
+    assert "slow: its checkpoint is damaged" in resumed.stderr
+    assert agrees(jf.load(output)["slow"], TROUGH_EVIDENCE)

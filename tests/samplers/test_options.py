@@ -1,0 +1,85 @@
+import pytest
+
+import jointfit as jf
+import problems
+from jointfit.samplers import choice
+from jointfit.samplers.launcher import Launch, detect_launch, without_launcher
+from jointfit.samplers.multinest_library import Library
+from jointfit.samplers.options import Settings, parse_options
+from jointfit.samplers.seeds import Stream
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"livepoints": 100}, "Did you mean 'live_points'"),
+        ({"sampler": "multinset"}, "Did you mean 'multinest'"),
+        ({"live_points": 2.5}, "whole number"),
+        ({"seed": -1}, "seed"),
+        ({"repeats": 0}, "repeats"),
+        ({"efficiency": 2}, "at most 1"),
+        ({"sampler": "dynesty", "efficiency": 0.1}, "set walks instead"),
+        ({"sampler": "multinest", "walks": 9}, "set efficiency instead"),
+    ],
+)
+def test_a_bad_option_is_named(options, message):
+    with pytest.raises(jf.InputError, match=message):
+        parse_options(options)
+
+
+def test_open_settings_come_from_the_stored_run():
+    stored = Settings("dynesty", walks=7, seed=123)
+    assert choice.complete_settings(Settings(), stored) == stored
+
+
+@pytest.fixture
+def without_multinest(monkeypatch):
+    monkeypatch.setattr(choice, "find_multinest", lambda mpi=False: Library(None, "no such file"))
+
+
+@pytest.mark.usefixtures("without_multinest")
+class TestWithoutMultinest:
+    def test_auto_uses_dynesty_and_says_so_once(self, capsys):
+        result = problems.compare({"trough": problems.TROUGH})["trough"]
+        assert list(result.runs.sampler) == ["dynesty"]
+        assert capsys.readouterr().err.count("MultiNest was not found") == 1
+
+    def test_asking_for_it_says_how_to_get_it_and_stores_nothing(self, tmp_path):
+        with pytest.raises(jf.SamplerError, match="conda-forge"):
+            problems.compare({"trough": problems.TROUGH}, sampler="multinest", output=tmp_path)
+        assert not (tmp_path / "run.json").exists()
+
+    def test_nothing_free_needs_no_sampler(self):
+        likelihood = jf.Likelihood(problems.SPECTRUM, problems.FOREGROUND, None, problems.NOISE)
+        result = jf.sample(likelihood, sampler="multinest", quiet=True)
+        assert result.log_evidence == pytest.approx(problems.log_evidence([0]), abs=1e-7)
+        assert result.log_evidence_error == 0
+        assert "insertion-index test not available" in repr(result)
+
+
+def test_repeats_never_share_a_multinest_stream():
+    seeds = [Stream(2**70, "both", repeat).multinest_seed(0, 0) for repeat in range(5000)]
+    assert len({45 * seed % 31328 for seed in seeds}) == len(seeds)
+    assert max(seeds) < 31328
+
+
+def test_a_resumed_or_retried_multinest_run_gets_a_new_stream():
+    stream = Stream(1, "both", 1)
+    assert len({stream.multinest_seed(*start) for start in [(0, 0), (1, 0), (0, 9000)]}) == 3
+
+
+@pytest.mark.parametrize(
+    ("variables", "expected"),
+    [
+        ({"OMPI_COMM_WORLD_RANK": "2", "OMPI_COMM_WORLD_SIZE": "4"}, Launch(2, 4)),
+        ({"PMI_RANK": "0", "PMI_SIZE": "1"}, None),
+        ({"SLURM_PROCID": "0", "SLURM_NTASKS": "64"}, None),
+        ({"SLURM_PROCID": "3", "SLURM_STEP_NUM_TASKS": "64"}, Launch(3, 64)),
+        ({"PMIX_RANK": "1"}, Launch(1, None)),
+    ],
+)
+def test_launchers_are_recognised_and_hidden_from_workers(monkeypatch, variables, expected):
+    monkeypatch.setattr("os.environ", variables)
+    assert detect_launch() == expected
+    monkeypatch.setattr("os.environ", without_launcher(variables))
+    assert detect_launch() is None
