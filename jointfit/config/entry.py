@@ -53,7 +53,8 @@ class Entry:
             first_sentence = str(error).partition(". ")[0]
             named = (word for word in re.findall(r"\w+", first_sentence) if word in (parts or ()))
             culprit = (parts or {}).get(next(named, ""), self)
-            raise culprit.error(str(error)) from None
+            hint = " Remove the quotes around the number." if culprit._is_quoted_number() else ""
+            raise culprit.error(f"{error}{hint}") from None
 
     def mapping(
         self, known: Collection[str] | None = None, required: Collection[str] = ()
@@ -99,10 +100,10 @@ class Entry:
 
     def text(self) -> str:
         """A name as it was typed, even if it looks like a number or a truth value."""
-        if self.is_mapping or self.is_list or not self.node.value:
-            raise self.error(
-                f"Expected a name, not {self._shown()}. Quote one with brackets in it."
-            )
+        if self.is_mapping or self.is_list:
+            raise self.error(f"Expected a name, not {self._shown()}. Quote a name in brackets.")
+        if not self.node.value:
+            raise self.error("A name is missing here. Add one.")
         return str(self.node.value)
 
     def path(self) -> Path:
@@ -126,6 +127,9 @@ class Entry:
         if _FLOAT.fullmatch(text):
             return float(text.lower().replace(".inf", "inf").replace(".nan", "nan"))
         return _CONSTANTS.get(text.lower(), text)
+
+    def _is_quoted_number(self) -> bool:
+        return bool(getattr(self.node, "style", None) and _FLOAT.fullmatch(self.node.value))
 
     def _shown(self) -> str:
         if self.is_mapping or self.is_list:

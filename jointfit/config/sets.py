@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Mapping
+from difflib import get_close_matches
 from functools import reduce
 from typing import NamedTuple
 
@@ -11,6 +12,8 @@ from jointfit.config.entry import Entry
 from jointfit.likelihoods.noise import KINDS as NOISE_KINDS
 from jointfit.likelihoods.sets import ModelSet, atlas
 from jointfit.models import Component, Model
+
+_SET_KEYS = ("model", "noise")
 
 
 class PlacedSet(NamedTuple):
@@ -58,7 +61,9 @@ def _model_set(name: str, entry: Entry, components: Mapping[str, Component]) -> 
         if kind.text() in NOISE_KINDS:
             return ModelSet(noise=build_noise(entry))
         return ModelSet(build_component(entry))
-    parts = entry.mapping(("model", "noise", "kind"))
+    if not any(get_close_matches(key.lower(), _SET_KEYS) for key in entry.mapping()):
+        return ModelSet(build_component(entry))  # which asks for the missing kind
+    parts = entry.mapping(_SET_KEYS)
     return ModelSet(
         build_model(parts["model"], components) if "model" in parts else None,
         build_noise(parts["noise"]) if "noise" in parts else None,

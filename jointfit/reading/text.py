@@ -1,5 +1,6 @@
 """Text tables: find where the numbers start and how they are laid out, then load them."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
@@ -22,6 +23,7 @@ from jointfit.reading.transposed import transposed_table
 
 # The layout is judged from this many lines; every later one is then held to it.
 _SAMPLE_LINES = 200
+_TWO_NUMBERS = re.compile(r"\d[^\d\s,;|]*[\s,;|]\D*\d")
 
 
 def text_table(text: str, decimal: str | None, transpose: bool | None) -> Table:
@@ -39,8 +41,8 @@ def text_table(text: str, decimal: str | None, transpose: bool | None) -> Table:
     shape = _shape(first, list(rows.values()), separator)
     above = [line for line in head if line.number < first.number]
     keyed = keyword_columns(list(rows.values()))
-    header = find_header(above, shape)
-    if header and header.recognised:
+    header = find_header([line for line in above if not _is_row(line, samples)], shape)
+    if header and header.recognised and not count_numbers(header.names):
         keyed = []
     if transpose is None:
         named = bool(keyed) or (header is not None and header.recognised)
@@ -66,14 +68,23 @@ def text_table(text: str, decimal: str | None, transpose: bool | None) -> Table:
 
 
 def _head(text: str) -> list[Line]:
+    """The first lines and, if the edge of the band is blank, the first full rows after it."""
     head = []
-    content = 0
+    content = full = 0
     for line in lines_of(text):
-        head.append(line)
+        is_full = not line.is_comment and bool(_TWO_NUMBERS.search(line.text[:1000]))
+        if content < _SAMPLE_LINES or is_full:
+            head.append(line)
         content += not line.is_comment
-        if content == _SAMPLE_LINES:
+        full += is_full
+        if full == _SAMPLE_LINES:
             break
     return head
+
+
+def _is_row(line: Line, samples: Mapping[int, list[str]]) -> bool:
+    cells = samples.get(line.number, [])
+    return count_numbers(cells) > 0 and all(map(is_value, cells))
 
 
 def _typical_rows(numeric: Mapping[int, list[str]]) -> dict[int, list[str]]:
@@ -97,7 +108,7 @@ def _first_data_line(
     above: Sequence[Line], first: Line, header: Header | None, shape: Shape
 ) -> int:
     """Where the data start. A damaged first row must be reported, not taken for a title."""
-    start = first.number
+    start, first_cell = first.number, sample(first.text, shape.separator)[0]
     for line in reversed(above):
         if header and line.number <= header.lines[-1].number:
             break
@@ -108,7 +119,8 @@ def _first_data_line(
             is_data = any(character.isdigit() for character in line.text)
         else:
             has_fraction = any(is_number(cell) and not cell.isdigit() for cell in cells)
-            is_data = is_number(cells[0]) or (has_fraction and len(cells) == shape.width)
+            starts_alike = is_number(cells[0]) or cells[0] == first_cell != ""
+            is_data = starts_alike or (has_fraction and len(cells) == shape.width)
         if is_data:
             start = line.number
     return start

@@ -6,7 +6,8 @@ from itertools import takewhile
 from jointfit._types import FloatArray
 from jointfit.errors import InputError
 from jointfit.reading.cells import Notation, is_number, is_value
-from jointfit.reading.lines import Line, count_numbers, lines_of, sample, split
+from jointfit.reading.lines import SAMPLE_CELLS, Line, lines_of, sample, split
+from jointfit.reading.names import parse_heading
 from jointfit.reading.table import Column, Table, excerpt
 
 
@@ -15,7 +16,11 @@ def transposed_table(text: str, separator: str, notation: Notation, width: int) 
     notes = []
     for line in lines_of(text):
         cells = sample(line.text, separator)
-        is_title = not rows and count_numbers(cells) < min(max(2, width // 2), 8)
+        values = sum(bool(cell) and is_value(cell) for cell in cells)
+        names_a_role = bool(parse_heading(cells[0]).role) and len(cells) >= min(width, SAMPLE_CELLS)
+        is_title = (
+            not rows and not (values and names_a_role) and values < min(max(2, width // 2), 8)
+        )
         if line.is_comment or is_title:
             notes.append(line.text)
         else:

@@ -63,6 +63,14 @@ READABLE = {
     "thousands spaces": rows("{f} {t:,}").translate(str.maketrans(",.", "\xa0,")),
     "truth values": "freq,T,flag\n55,1,TRUE\n" + rows("{f},{t},False"),
     "spreadsheet gap": "freq,T\n#N/A,17\n" + PLAIN,
+    "blank edge of the band": "T [mK],freq\n"
+    + "".join(f",{40 + i / 100}\n" for i in range(500))
+    + rows("{mk},{f}"),
+    "NaN at the edge of the band": "".join(f"{40 + i / 100} nan\n" for i in range(500))
+    + rows("{f} {t}"),
+    "words in the first of the rows": "flag,yes,no,no,no,no,no\nf,9,{}\nT,9,{}\n".format(
+        *(",".join(map(str, values)) for values in (FREQUENCY, TEMPERATURE))
+    ),
     "units after values": rows("{mk} mK {f} MHz"),
     "transposed by pandas": ",0,1,2,3,4\nT,{}\nfreq,{}\n".format(
         *(",".join(map(str, values)) for values in (TEMPERATURE, FREQUENCY))
@@ -106,6 +114,7 @@ REFUSED = {
     "doubtful comma": ("50;4,700\n60;2,990\n", "decimal=','"),
     "doubtful point": ("50,5;4.700\n60,5;2.990\n", "decimal='.'"),
     "changing unit": (rows("freq {f} T {t} K") + "freq 95 T 950000 mK\n", "Line 6 has 'mK'"),
+    "odd first keyword row": ("freq 40 T 7000 K hot\n" + rows("freq {f} T {t} K"), "Line 1 has 6"),
     "duplicated row": (PLAIN + "90.5,1090.25\n", "90.5 MHz is repeated"),
     "stacked": (PLAIN * 3, "holds 3 spectra"),
     "uneven rows": ("50,60,70,80\n4,3,2\n", "Line 2 has 3 values"),
