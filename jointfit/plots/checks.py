@@ -83,8 +83,9 @@ def null_histogram(test: NullTest, *, ax: Axes | None = None) -> Figure:
 
     ax.yaxis.set_major_locator(MaxNLocator("auto", integer=True))
     ax.set_ylabel("Simulations")
-    signal, null = shortened(test.signal, 30), shortened(test.null, 30)
-    ax.set_xlabel(f"Δ ln Z of “{signal}” over “{null}”", **VERBATIM)
+    signal, null = shortened(test.signal), shortened(test.null)
+    gap = " " if len(signal + null) < 45 else "\n"
+    ax.set_xlabel(f"Δ ln Z of “{signal}”{gap}over “{null}”", **VERBATIM)
     simulated = f"simulated: {test.exceedances} of {count} reach the observed value"
     legend_above(ax, [Patch(color=COLOURS[0]), mark], [simulated, observed])
     return figure_of(ax)

@@ -81,13 +81,22 @@ def _scale_axis(ax: Axes, low: float, high: float) -> None:
     ax.set_xscale("asinh", linear_width=1.0)
     reach = math.asinh(high) - math.asinh(low)
     left = math.sinh(math.asinh(low) - 0.16 * reach)
-    steps = (1, 2, 5) if low > -300 else (1,)
-    decades = range(0, math.ceil(math.log10(-left)), 1 if low > -1e5 else 2)
-    ticks = [0, *(-step * 10**decade for decade in decades for step in steps)]
+    ticks = _spaced_ticks(-left, reach * (0.1 if low > -1e4 else 0.17))
     ax.set_xticks(ticks, [signed(tick, "g") for tick in ticks])
     ax.xaxis.set_minor_locator(NullLocator())
     ax.set_xlim(left, math.sinh(math.asinh(high) + 0.04 * reach))
     ax.set_xlabel(f"{label} (logarithmic beyond $-1$)")
+
+
+def _spaced_ticks(furthest: float, gap: float) -> list[int]:
+    """Powers of ten, and then five and two times them, as far as they stay `gap` apart."""
+    kept = [0]
+    for step in (1, 5, 2):
+        for decade in range(math.ceil(math.log10(furthest / step))):
+            tick = -step * 10**decade
+            if all(abs(math.asinh(tick) - math.asinh(other)) > gap for other in kept):
+                kept.append(tick)
+    return sorted(kept)
 
 
 def _shade_zones(ax: Axes, *, above_ticks: bool) -> None:

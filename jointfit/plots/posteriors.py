@@ -40,7 +40,8 @@ class _Cloud:
             return cls({}, np.ones(1))
         weights = result.samples.get_weights()
         kept = weights > _NEGLIGIBLE_WEIGHT * weights.max()
-        values = {name: result.samples[name].to_numpy()[kept] for name in result.names}
+        columns = result.samples.to_numpy(dtype=float)[kept].T  # The parameters come first.
+        values = dict(zip(result.names, columns, strict=False))
         return cls(values, weights[kept] / weights[kept].sum())
 
 

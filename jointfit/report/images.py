@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,7 +34,8 @@ def embedded(figure: Figure, text: str, **options: Any) -> Image:
 def formula(tex: str) -> Image:
     figure = Figure()
     figure.set_layout_engine("none")
-    displayed = tex.replace(r"\frac", r"\dfrac")
+    # Mathtext, unlike TeX, leaves no space before the name of a function.
+    displayed = re.sub(r" (?=\\(sin|exp|ln)\b)", r"\\,", tex).replace(r"\frac", r"\dfrac")
     text = figure.text(0, 0, f"${displayed}$", size=12, math_fontfamily="cm", usetex=False)
     box = text.get_window_extent().transformed(figure.dpi_scale_trans.inverted()).padded(0.04)
     image = embedded(figure, tex, bbox_inches=box, transparent=True)

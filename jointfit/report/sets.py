@@ -41,7 +41,7 @@ def sections(comparison: Comparison) -> list[Section]:
         rows = _summarised(result) if place < MOST_SUMMARIES else _best_values(result)
         picture = None
         if place < MOST_PICTURED:
-            picture = embedded(plots.joint_fit(result), f"Data, fit and residuals of {name}")
+            picture = embedded(plots.joint_fit(result), f"Data, fit and residuals of {name}.")
         made.append(Section(name, result, rows, picture))
     return made
 

@@ -4,6 +4,7 @@ Nothing is rebuilt: a user's function may be gone, and opening a run must not ru
 """
 
 import json
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -77,7 +78,8 @@ def _term(description: Description) -> Term:
 
 def _prior_text(described: Description | float) -> str:
     prior = as_prior(described)
-    return repr(prior) if isinstance(prior, Prior) else f"fixed at {prior!r}"
+    text = repr(prior) if isinstance(prior, Prior) else f"fixed at {prior!r}"
+    return text.replace(f" {math.tau!r})", " 2π)")
 
 
 def _text(value: object) -> str:
