@@ -152,7 +152,9 @@ def join(*comparisons: Comparison, labels: list[str] | None = None) -> Compariso
         raise InputError(f"There are {len(comparisons)} comparisons but {len(labels)} labels.")
     spectrum = comparisons[0].spectrum
     prefixes = [f"{label}: " for label in labels] if labels else [""] * len(comparisons)
-    results, failures, ingredients = {}, {}, {}
+    results: dict[str, Result] = {}
+    failures: dict[str, str] = {}
+    ingredients: dict[str, Mapping[str, str]] = {}
     unfinished: list[str] = []
     taken: set[str] = set()
     for prefix, each in zip(prefixes, comparisons, strict=True):

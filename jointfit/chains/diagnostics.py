@@ -1,8 +1,11 @@
 """Tests of whether to believe one run. The numbers are stored; the words are made from them."""
 
+import bisect
+import itertools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from jointfit._types import Description, FloatArray
 from jointfit.chains._anesthetic import import_anesthetic
@@ -37,9 +40,25 @@ def insertion_p_value(deaths: FloatArray, births: FloatArray) -> float | None:
     replacements = np.isfinite(births)
     if not replacements.any():
         return None
-    utils = import_anesthetic().utils
-    indexes = utils.compute_insertion_indexes(deaths, births)[replacements]
-    return float(utils.insertion_p_value(indexes, int((~replacements).sum()))["p-value"])
+    indexes = insertion_indexes(deaths, births)[replacements]
+    live_points = int((~replacements).sum())
+    return float(import_anesthetic().utils.insertion_p_value(indexes, live_points)["p-value"])
+
+
+def insertion_indexes(deaths: FloatArray, births: FloatArray) -> NDArray[np.intp]:
+    """Each point's rank among those alive at its birth.
+
+    anesthetic's version takes quadratic time, which soon outgrows the sampling itself.
+    """
+    indexes = np.empty(len(deaths), dtype=np.intp)
+    live: list[float] = []
+    for contour, group in itertools.groupby(np.argsort(births), key=births.__getitem__):
+        born = list(group)
+        del live[: bisect.bisect_right(live, contour)]
+        for point in born:
+            bisect.insort(live, deaths[point])
+        indexes[born] = [bisect.bisect_left(live, deaths[point]) for point in born]
+    return indexes
 
 
 def whiteness_p_value(residuals: FloatArray) -> float | None:

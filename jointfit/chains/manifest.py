@@ -139,7 +139,12 @@ def _changes(where: str, old: Any, new: Any) -> Iterator[str]:
     if old == new:
         return
     # A mapping of one key is a prior, which reads better whole.
-    if isinstance(old, dict) and isinstance(new, dict) and old.keys() == new.keys() and len(old) > 1:
+    if (
+        isinstance(old, dict)
+        and isinstance(new, dict)
+        and old.keys() == new.keys()
+        and len(old) > 1
+    ):
         for key in old:
             yield from _changes(f"{where} {key}", old[key], new[key])
     elif where.endswith("fingerprint"):

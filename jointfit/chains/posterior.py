@@ -12,8 +12,8 @@ from jointfit.likelihoods import Likelihood
 from jointfit.samplers.nested_run import NestedRun
 from jointfit.samplers.seeds import Stream
 
-# 600 draws of the volumes give the error to 3%. Batches keep the memory small.
-_VOLUME_BATCHES, _VOLUME_DRAWS = 6, 100
+# 300 draws of the volumes give the error to 4%. Batches keep the memory small.
+_VOLUME_BATCHES, _VOLUME_DRAWS = 6, 50
 
 
 def nested_samples(chain: FloatArray, names: Sequence[str], labels: Sequence[str]) -> Any:
@@ -72,17 +72,18 @@ class Posterior:
             return np.empty(0)
         start = self.run.cube[-1]
         steps = self.run.cube[-20:].std(axis=0) * np.where(start < 0.5, 1, -1)
+        options: Any = {
+            "initial_simplex": np.vstack([start, start + np.diag(steps)]),
+            "maxfev": 250 * dimensions,
+            "xatol": 1e-6,
+            "fatol": 1e-6,
+        }
         found = minimize(
             lambda cube: -likelihood(likelihood.prior_transform(cube)),
             start,
             method="Nelder-Mead",
             bounds=[(0, 1)] * dimensions,
-            options={
-                "initial_simplex": np.vstack([start, start + np.diag(steps)]),
-                "maxfev": 250 * dimensions,
-                "xatol": 1e-6,
-                "fatol": 1e-6,
-            },
+            options=options,
         )
         return np.asarray(likelihood.prior_transform(found.x))
 

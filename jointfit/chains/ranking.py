@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 FINISHED, FAILED, UNFINISHED = "finished", "failed", "unfinished"
 
-_COLUMNS = {
+_COLUMNS: dict[str, Any] = {
     "log_evidence": float,
     "log_evidence_error": float,
     "delta_log_evidence": float,

@@ -23,9 +23,8 @@ print(f"mpi4py {mpi4py.__version__} with", *MPI.Get_library_version().splitlines
 
 
 def doctor() -> int:
-    print(
-        f"jointfit {version('jointfit')}, Python {sys.version.split()[0]}, {available_cores()} cores"
-    )
+    python = sys.version.split()[0]
+    print(f"jointfit {version('jointfit')}, Python {python}, {available_cores()} cores")
     for part, works, text in _findings():
         print(f"{part:<14} {'ok' if works else 'missing':<8} {text}")
     return 0

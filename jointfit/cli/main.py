@@ -83,7 +83,7 @@ def _show_warnings_plainly() -> None:
             shown.add(str(message))
             print(f"Warning: {message}", file=sys.stderr)
 
-    warnings.showwarning = show  # type: ignore[assignment]
+    warnings.showwarning = show
 
 
 def _report(error: JointfitError) -> None:

@@ -17,7 +17,8 @@ def _version(name: str) -> str:
     library = ctypes.CDLL(file or f"lib{name}.so")
     symbol_info = (ctypes.c_char_p * 4)()  # A Dl_info, which starts with the library's path.
     ctypes.CDLL(None).dladdr(library.run, symbol_info)
-    banner = re.search(rb"MultiNest v(\d+\.\d+)", Path(os.fsdecode(symbol_info[0])).read_bytes())
+    path = Path(os.fsdecode(symbol_info[0] or b""))
+    banner = re.search(rb"MultiNest v(\d+\.\d+)", path.read_bytes())
     return banner[1].decode() if banner else "unknown"
 
 

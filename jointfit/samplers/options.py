@@ -12,7 +12,7 @@ SAMPLERS = ("auto", "multinest", "dynesty")
 MPI_MODES = ("tasks", "shared", "off")
 
 # Chosen by measuring the bias of the evidence: see docs/performance.md.
-DEFAULT_EFFICIENCY = 0.1
+DEFAULT_EFFICIENCY = 0.03
 DEFAULT_WALKS = 30
 
 

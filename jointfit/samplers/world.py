@@ -119,7 +119,8 @@ def _world(launch: Launch) -> World | None:
         vendor = mpi.get_vendor()[0]
         raise SamplerError(
             f"The launcher started this as rank {launch.rank} of {launch.size or 'several'}, but "
-            f"mpi4py ({vendor}) sees rank {rank} of {size}: they come from different MPIs. {_REMEDY}"
+            f"mpi4py ({vendor}) sees rank {rank} of {size}: they come from different MPIs. "
+            f"{_REMEDY}"
         )
     return World(mpi) if size > 1 else None
 

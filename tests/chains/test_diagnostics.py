@@ -1,7 +1,13 @@
 import numpy as np
 import pytest
 
-from jointfit.chains.diagnostics import insertion_p_value, piled_edge, whiteness_p_value
+from jointfit.chains._anesthetic import import_anesthetic
+from jointfit.chains.diagnostics import (
+    insertion_indexes,
+    insertion_p_value,
+    piled_edge,
+    whiteness_p_value,
+)
 
 
 def toy_run(shrinkage, live_points=100):
@@ -20,6 +26,12 @@ def toy_run(shrinkage, live_points=100):
 def test_the_insertion_test_catches_a_biased_sampler():
     assert insertion_p_value(*toy_run(1.0)) > 1e-3
     assert insertion_p_value(*toy_run(0.8)) < 1e-3
+
+
+def test_insertion_indexes_equal_those_of_anesthetic():
+    run = toy_run(1.0)
+    expected = import_anesthetic().utils.compute_insertion_indexes(*run)
+    np.testing.assert_array_equal(insertion_indexes(*run), expected)
 
 
 def test_the_insertion_test_needs_birth_contours():
