@@ -1,6 +1,7 @@
 """Foregrounds: the smooth sky under the signals, fitted exactly for each sample."""
 
 from jointfit.foregrounds.bases import BASES, Basis
+from jointfit.foregrounds.diagnostics import scan, turning_points
 from jointfit.foregrounds.fit import Fit
 from jointfit.foregrounds.foreground import Foreground
 from jointfit.foregrounds.profiles import Profile
@@ -23,4 +24,6 @@ __all__ = [
     "Polynomial",
     "Profile",
     "Smooth",
+    "scan",
+    "turning_points",
 ]

@@ -3,17 +3,19 @@
 import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 from numpy.polynomial import Legendre, legendre
 from numpy.polynomial import Polynomial as PowerSeries
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from jointfit._types import Description, FloatArray
 from jointfit._validation import one_of, positive_number, whole_number
 from jointfit.errors import InputError
 from jointfit.spectrum import Spectrum
+
+IndexArray: TypeAlias = NDArray[np.int64]
 
 BASES = (
     "normalised_polynomial",
@@ -24,6 +26,7 @@ BASES = (
     "legendre",
     "exponential",
 )
+_ALL = slice(None)
 _PIVOTED = ("normalised_polynomial", "difference_polynomial", "log_polynomial", "exponential")
 
 
@@ -105,7 +108,7 @@ class Expansion(ABC):
     logarithmic = False  # Whether it describes log10 of the temperature.
 
     @abstractmethod
-    def matrix(self, order: int = 0, channels: Any = slice(None)) -> FloatArray:
+    def matrix(self, order: int = 0, channels: IndexArray | slice = _ALL) -> FloatArray:
         """What multiplies a series to give its derivative at some channels."""
 
     @abstractmethod
@@ -133,7 +136,7 @@ class Tabulated(Expansion):
         self.terms = terms
         self.orders = tuple(self._matrices)
 
-    def matrix(self, order: int = 0, channels: Any = slice(None)) -> FloatArray:
+    def matrix(self, order: int = 0, channels: IndexArray | slice = _ALL) -> FloatArray:
         return self._matrices[order][channels, : self.terms]
 
     def report(self) -> FloatArray:
@@ -171,8 +174,8 @@ class LegendreSeries(Expansion):
         self._slope = 1 / pivot if name == "normalised_polynomial" else 1.0
         self._differentiate = self._derivative_operator()
 
-    def matrix(self, order: int = 0, channels: Any = slice(None)) -> FloatArray:
-        columns: FloatArray = legendre.legvander(self._z[channels], self.terms - 1)
+    def matrix(self, order: int = 0, channels: IndexArray | slice = _ALL) -> FloatArray:
+        columns = np.asarray(legendre.legvander(self._z[channels], self.terms - 1), dtype=float)
         return columns @ np.linalg.matrix_power(self._differentiate, order) if order else columns
 
     def evaluate(self, series: FloatArray, order: int = 0) -> FloatArray:
@@ -185,8 +188,8 @@ class LegendreSeries(Expansion):
         if self._name != "legendre":
             for k in range(self.terms):
                 powers = Legendre.basis(k, domain=self._ends).convert(kind=PowerSeries).coef
-                matrix[: len(powers), k] = powers / self._amplitude
-        return matrix
+                matrix[: len(powers), k] = powers
+        return matrix / self._amplitude
 
     def reported_matrix(self, order: int) -> FloatArray:
         if self._name == "legendre":
@@ -207,7 +210,7 @@ class LegendreSeries(Expansion):
             column = legendre.legder(np.eye(k + 1)[k]) * 2 / (last - first)
             if not self.polynomial:  # du/dν = −u/ν₀
                 u = np.array([last + first, last - first]) / 2
-                column = legendre.legmul(column, -u / self._pivot)
+                column = np.asarray(legendre.legmul(column, -u / self._pivot), dtype=float)
             operator[: len(column), k] = column * self._slope
         return operator
 

@@ -2,35 +2,40 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from functools import partial
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from jointfit._types import FloatArray
-from jointfit.foregrounds.bases import Expansion
-from jointfit.foregrounds.kernel.state import EPSILON, MEMO, WORK, Records, Work
+from jointfit.errors import InputError
+from jointfit.foregrounds.bases import Expansion, IndexArray
+from jointfit.foregrounds.kernel.state import MAX_TERMS, MEMO, WORK, Records, Work, aligned_zeros
 
+# Beyond this, constraints of neighbouring orders are too nearly parallel to be told apart.
+MAX_GENERAL_TERMS = 16
+_MAX_CONSTRAINTS = 1_000_000  # About 0.7 GB while the table is built.
 _MAX_MEMOS = 32749  # A prime, because the nodes of a tree are spaced by powers of two.
 
 
 class Cones(ABC):
     """One cone for each pattern of signs, in the coordinates `triangle @ series`."""
 
-    table: FloatArray
+    def __init__(self, levels: int, terms: int, size: int, rows: int) -> None:
+        self.levels, self.terms, self.size = levels, terms, size
+        self._padded = aligned_zeros((rows, MAX_TERMS))
+        self._table = self._padded[:, :size]
 
-    def __init__(self, levels: int, terms: int) -> None:
-        self.levels, self.terms = levels, terms
-
-    def new_state(self, origin: FloatArray) -> tuple[Records, Records, FloatArray]:
+    def new_state(self, origin: FloatArray, channels: int) -> tuple[Records, Records, FloatArray]:
         """The leading arguments of the kernel's entry points, with nothing remembered."""
-        works = np.zeros(1, WORK).view(np.recarray)
+        works = aligned_zeros((1,), WORK)
         work = works[0]
-        work["terms"], work["size"], work["levels"] = self.terms, self.table.shape[1], self.levels
+        work["terms"], work["size"], work["levels"] = self.terms, self.size, self.levels
         work["origin"][: self.terms] = origin
+        work["channels"] = channels
         self._configure(work)
-        memos = np.zeros(min(2 << self.levels, _MAX_MEMOS), MEMO).view(np.recarray)
-        return works, memos, self.table
+        memos = aligned_zeros((min(2 << self.levels, _MAX_MEMOS),), MEMO)
+        return works, memos, self._padded
 
     @abstractmethod
     def _configure(self, work: Work) -> None: ...
@@ -40,8 +45,8 @@ class Cones(ABC):
         """The table coordinates of the last unweighted fit, each as accurate as it can be."""
 
     @abstractmethod
-    def leaf_signs(self, sides: Any) -> Any:
-        """The signs of leaves reached by first (+1) and second (−1) children, one leaf a row."""
+    def pattern_numbers(self) -> IndexArray:
+        """For each leaf, a number with a bit for each level that is set if its sign is positive."""
 
 
 class Generators(Cones):
@@ -56,11 +61,10 @@ class Generators(Cones):
     def __init__(self, triangle: FloatArray, lowest: int) -> None:
         terms = len(triangle)
         size = terms - lowest
-        super().__init__(size, terms)
-        self.table = np.empty(((2 << size) - 2, size))
+        super().__init__(size, terms, size, (2 << size) - 2)
         if size:
             integrate = legendre.legint(np.eye(size), lowest)[lowest:]
-            positive, negative = np.split(self.table, 2)
+            positive, negative = np.split(self._table, 2)
             to_table = triangle[lowest:, lowest:] @ integrate
             np.matmul(_positive_generators(size), to_table.T, out=positive)
             positive /= np.sqrt(np.einsum("ij,ij->i", positive, positive))[:, None]
@@ -71,10 +75,15 @@ class Generators(Cones):
 
     def nearest(self, work: Work) -> FloatArray:
         count = work["best_count"]
-        return np.asarray(work["best_amounts"][:count] @ self.table[work["best_active"][:count]])
+        return np.asarray(work["best_amounts"][:count] @ self._table[work["best_active"][:count]])
 
-    def leaf_signs(self, sides: Any) -> Any:
-        return np.cumprod(sides, axis=1)
+    def pattern_numbers(self) -> IndexArray:
+        # Each second child on the way to a leaf flips the sign of its level and all later ones.
+        leaves = np.arange(1 << self.levels)
+        negative = np.zeros_like(leaves)
+        for shift in range(self.levels):
+            negative ^= leaves >> shift
+        return len(leaves) - 1 - negative
 
 
 def _positive_generators(size: int) -> FloatArray:
@@ -94,33 +103,28 @@ class Constraints(Cones):
     """Any basis and any orders, with the sign of each imposed channel by channel."""
 
     def __init__(self, triangle: FloatArray, derivatives: Sequence[FloatArray]) -> None:
-        super().__init__(len(derivatives), len(triangle))
         inverse = np.linalg.inv(triangle)
         blocks = [unit_rows(matrix @ inverse) for matrix in derivatives]
         # Highest order first, which with reversed coordinates makes active rows nearly triangular.
         table = np.vstack([sign * block for block in reversed(blocks) for sign in (1, -1)])
         free = int(np.argmax(table.any(axis=0)))
-        self.table = np.ascontiguousarray(table[:, free:])
+        super().__init__(len(blocks), len(triangle), len(triangle) - free, len(table))
+        self._table[:] = table[:, free:]
         lengths = np.repeat([len(block) for block in reversed(blocks)], 2)
         stops = np.cumsum(lengths)
         self._rows = np.column_stack([stops - lengths, stops])[::-1].reshape(-1, 2, 2)
 
     def _configure(self, work: Work) -> None:
-        size = self.table.shape[1]
-        work["dual"] = True
+        size = self.size
+        work["dual"] = work["transformed"] = True
         work["rows"][: self.levels] = self._rows
-        work["forward"][:size, :size] = work["backward"][:size, :size] = np.eye(size)[::-1]
+        work["point_map"][:size, :size] = work["row_map"][:size, :size] = np.eye(size)[::-1]
 
     def nearest(self, work: Work) -> FloatArray:
-        size = self.table.shape[1]
-        point, gap = work["point"][:size], work["best_gap"][:size][::-1]
-        nearest: FloatArray = point - gap
-        # Where the constraints force the top coordinates to zero, leave no rounding error there.
-        real = np.abs(nearest) > 64 * EPSILON * np.linalg.norm(gap)
-        return nearest * np.logical_or.accumulate(real[::-1])[::-1]
+        return np.array(work["best_gradient"][: self.size])
 
-    def leaf_signs(self, sides: Any) -> Any:
-        return sides
+    def pattern_numbers(self) -> IndexArray:
+        return np.arange(1 << self.levels)[::-1]
 
 
 def unit_rows(matrix: FloatArray) -> FloatArray:
@@ -130,22 +134,24 @@ def unit_rows(matrix: FloatArray) -> FloatArray:
     return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True))
 
 
-def ends_suffice(orders: Sequence[int], terms: int, order: int) -> bool:
-    """Whether a polynomial's derivative is monotone, given that `orders` keep their signs."""
-    return set(range(order + 1, terms - 1)) <= set(orders)
-
-
-def build_cones(expansion: Expansion, orders: Sequence[int], triangle: FloatArray) -> Cones:
-    """The fastest exact description of the functions whose `orders` keep their signs."""
-    terms = expansion.terms
+def needs_every_channel(polynomial: bool, terms: int, orders: Sequence[int]) -> bool:
+    """Whether the lowest of `orders` can turn within the band while the others keep their signs."""
     if not orders:
-        return Generators(triangle, terms)
-    if expansion.polynomial and ends_suffice(orders, terms, orders[0]):
-        return Generators(triangle, orders[0])
-    derivatives = [
-        expansion.matrix(order, [0, -1])
-        if expansion.polynomial and ends_suffice(orders, terms, order)
-        else expansion.matrix(order)
-        for order in orders
-    ]
-    return Constraints(triangle, derivatives)
+        return False
+    return not (polynomial and set(range(orders[0], terms - 1)) <= set(orders))
+
+
+def build_cones(
+    expansion: Expansion, orders: Sequence[int], triangle: FloatArray, channels: IndexArray
+) -> Cones:
+    """The fastest exact description of the functions whose `orders` keep sign at `channels`."""
+    general = partial(needs_every_channel, expansion.polynomial, expansion.terms)
+    if not general(orders):
+        return Generators(triangle, min(orders, default=expansion.terms))
+    chosen = [channels if general(orders[n:]) else channels[[0, -1]] for n in range(len(orders))]
+    if sum(map(len, chosen)) > _MAX_CONSTRAINTS:
+        raise InputError(
+            f"This foreground needs {sum(map(len, chosen)):,} constraints, one for each order and "
+            f"channel, and the limit is {_MAX_CONSTRAINTS:,}. Bin the spectrum."
+        )
+    return Constraints(triangle, list(map(expansion.matrix, orders, chosen)))

@@ -102,5 +102,5 @@ class Fit:
         return f"<Fit: {len(self._series)} terms, chi2 {self.chi2:.6g}, rms {self.rms:.4g} K>"
 
 
-def crosses_zero(values: FloatArray) -> bool:
-    return bool(min(values.max(), -values.min()) > _CROSSING * np.abs(values).max())
+def crosses_zero(values: FloatArray, share: float = _CROSSING) -> bool:
+    return bool(min(values.max(), -values.min()) > share * np.abs(values).max())

@@ -18,7 +18,7 @@ from jointfit.foregrounds.whitening import Whitening
 from jointfit.spectrum import Spectrum
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Foreground(ABC):
     """A family of curves with `terms` coefficients, which are fitted rather than sampled."""
 
@@ -66,6 +66,15 @@ class Foreground(ABC):
                 value = value.describe()
             description[name] = list(value) if isinstance(value, tuple) else value
         return description
+
+    def __repr__(self) -> str:
+        """The call that makes it, leaving out the arguments that have their defaults."""
+        arguments = (
+            f"{field.name}={getattr(self, field.name)!r}"
+            for field in fields(self)
+            if field.name == "terms" or getattr(self, field.name) != field.default
+        )
+        return f"{type(self).__name__}({', '.join(arguments)})"
 
     @abstractmethod
     def _expand(self, spectrum: Spectrum) -> Expansion: ...

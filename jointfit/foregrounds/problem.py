@@ -6,9 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from jointfit._types import FloatArray
-from jointfit.errors import InputError
+from jointfit.errors import InputError, SolverError
 from jointfit.foregrounds.bases import Expansion
 from jointfit.foregrounds.cones import Cones, build_cones
+from jointfit.foregrounds.fit import crosses_zero
+from jointfit.foregrounds.kernel.state import EPSILON
 from jointfit.foregrounds.whitening import Whitening
 
 # Beyond this condition number of the scaled columns, fewer than about five digits would be left.
@@ -40,10 +42,24 @@ class Problem:
 
     @cached_property
     def cones(self) -> Cones:
-        return build_cones(self.expansion, self.orders, self.triangle)
+        return build_cones(self.expansion, self.orders, self.triangle, np.arange(len(self.values)))
 
     def series(self, coordinates: FloatArray) -> FloatArray:
         return np.asarray(np.linalg.solve(self.triangle, coordinates), dtype=float)
+
+    def check_signs(self, series: FloatArray) -> None:
+        """Refuse a fit with a constrained derivative that crosses zero by more than rounding."""
+        for order in self.orders:
+            derivative = self.expansion.evaluate(series, order)
+            if crosses_zero(derivative):
+                channels = np.array([derivative.argmin(), derivative.argmax()])
+                rows = np.linalg.solve(self.triangle.T, self.expansion.matrix(order, channels).T)
+                rounding = EPSILON * np.linalg.norm(rows) * np.linalg.norm(self.origin)
+                if np.abs(derivative[channels]).min() > rounding:
+                    raise SolverError(
+                        f"The solver could not keep derivative {order} to one sign. "
+                        "Use fewer terms or a better-conditioned basis."
+                    )
 
 
 def _check_independent(triangle: FloatArray) -> None:

@@ -11,8 +11,10 @@ import numpy as np
 from jointfit._types import FloatArray
 from jointfit.errors import InputError, SolverError
 from jointfit.foregrounds.bases import Expansion
+from jointfit.foregrounds.cones import Cones
 from jointfit.foregrounds.kernel import linear, loglog
 from jointfit.foregrounds.kernel.jit import bind
+from jointfit.foregrounds.kernel.state import aligned_zeros
 from jointfit.foregrounds.problem import Problem
 from jointfit.foregrounds.whitening import Whitening
 
@@ -64,15 +66,17 @@ class Profile(ABC):
 class LinearProfile(Profile):
     """For a foreground that is linear in its coefficients."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, cones: Cones | None = None) -> None:
         super().__init__(problem)
+        self._cones = cones or problem.cones
         self._dense = problem.whitening.matrix
         terms, count = problem.orthonormal.shape
-        self._channels = np.zeros((terms + linear.EXTRA_ROWS, count))
-        self._channels[:terms] = problem.orthonormal
-        self._channels[linear.LEFTOVER] = problem.leftover
-        self._channels[linear.SCALE] = 1 / problem.whitening.sigma if self._dense is None else 1
-        self._state = problem.cones.new_state(problem.origin)
+        self._channels = _padded_rows(terms + linear.EXTRA_ROWS, count)
+        rows = self._channels[:, :count]
+        rows[:terms] = problem.orthonormal
+        rows[linear.LEFTOVER] = problem.leftover
+        rows[linear.SCALE] = 1 / problem.whitening.sigma if self._dense is None else 1
+        self._state = self._cones.new_state(problem.origin, count)
 
     @cached_property
     def _chi2(self) -> Callable[..., float]:
@@ -81,7 +85,7 @@ class LinearProfile(Profile):
     @cached_property
     def _reweighted_state(self) -> tuple[FloatArray, ...]:
         self._check_reweighting()
-        return self._problem.cones.new_state(self._problem.origin)
+        return self._cones.new_state(self._problem.origin, len(self._problem.values))
 
     @cached_property
     def _reweighted_chi2(self) -> Callable[..., float]:
@@ -112,7 +116,7 @@ class LinearProfile(Profile):
         self.chi2(signal)
         problem, work = self._problem, self._state[0][0]
         coordinates = problem.origin + work["step"][: work["terms"]]
-        coordinates[work["terms"] - work["size"] :] = problem.cones.nearest(work)
+        coordinates[work["terms"] - work["size"] :] = self._cones.nearest(work)
         return problem.series(coordinates)
 
 
@@ -130,13 +134,14 @@ class LogLogProfile(Profile):
         super().__init__(problem := Problem(expansion, orders, np.log(temperature), relative))
         reference = np.exp(expansion.evaluate(problem.series(problem.origin)))
         terms, count = problem.orthonormal.shape
-        self._channels = np.zeros((2 * terms + loglog.EXTRA_ROWS, count))
-        self._channels[:terms] = relative.colour(problem.orthonormal.T).T
-        self._channels[loglog.REFERENCE] = reference
-        self._channels[loglog.LEFTOVER] = temperature - reference
-        self._channels[loglog.SIGMA] = whitening.sigma
+        self._channels = _padded_rows(2 * terms + loglog.EXTRA_ROWS, count)
+        rows = self._channels[:, :count]
+        rows[:terms] = relative.colour(problem.orthonormal.T).T
+        rows[loglog.REFERENCE] = reference
+        rows[loglog.LEFTOVER] = temperature - reference
+        rows[loglog.SIGMA] = whitening.sigma
         self._dense = np.empty((0, 0)) if whitening.matrix is None else whitening.matrix
-        self._state = problem.cones.new_state(problem.origin)
+        self._state = problem.cones.new_state(problem.origin, count)
         self._ones = np.ones(count)
 
     @cached_property
@@ -157,4 +162,9 @@ class LogLogProfile(Profile):
             self.chi2(signal)
         else:
             self.reweighted_chi2(signal, weights)
-        return np.array(self._channels[loglog.CURVE])
+        return np.array(self._channels[loglog.CURVE, : len(signal)])
+
+
+def _padded_rows(rows: int, channels: int) -> FloatArray:
+    """Rows of zeros, long enough that vectorised loops over the channels leave no remainder."""
+    return np.asarray(aligned_zeros((rows, 16 * math.ceil(channels / 16))))

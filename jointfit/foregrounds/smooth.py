@@ -1,22 +1,57 @@
 """Foregrounds whose derivatives do not cross zero."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
-
-import numpy as np
+from typing import TYPE_CHECKING
 
 from jointfit._types import FloatArray
-from jointfit._validation import whole_number
+from jointfit._validation import one_of, positive_number, whole_number
+from jointfit.errors import InputError
+from jointfit.foregrounds import exact, reference
 from jointfit.foregrounds.bases import Basis, Expansion, check_basis, expand
+from jointfit.foregrounds.cones import MAX_GENERAL_TERMS, needs_every_channel
 from jointfit.foregrounds.foreground import Foreground
+from jointfit.foregrounds.kernel.state import MAX_TERMS
 from jointfit.foregrounds.problem import Problem
-from jointfit.foregrounds.profiles import LinearProfile
+from jointfit.foregrounds.profiles import Profile
+from jointfit.foregrounds.whitening import Whitening
 from jointfit.spectrum import Spectrum
 
+if TYPE_CHECKING:
+    import pandas as pd
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, repr=False)
 class Smooth(Foreground):
-    """The best curve whose derivatives, from `lowest_order` up, each keep one sign."""
+    """The best-fitting curve whose derivatives each keep one sign across the band.
+
+    The fit is the global optimum over all patterns of signs, and is deterministic.
+
+    Parameters
+    ----------
+    terms
+        Number of coefficients, at most 20. The limit is 16 for the exponential basis, a basis of
+        your own, or a free order above a constrained one.
+    basis
+        "normalised_polynomial", "polynomial", "difference_polynomial", "log_polynomial",
+        "loglog_polynomial", "legendre", "exponential", or a `Basis` of your own.
+    lowest_order
+        Derivatives of this order up to `terms` − 1 are constrained: 2 gives a maximally smooth
+        function, 1 a completely smooth one.
+    free_orders
+        Orders in that range that may cross zero, for a partially smooth function.
+    pivot
+        ν₀ in MHz, for the bases that have one. By default, the middle channel.
+    solver
+        "exact", or "cvxopt" for the far slower formulation of Bevins et al. (2021).
+    search
+        With cvxopt: "exhaustive" (the default) solves every pattern; "directional" is the paper's
+        cascade and directional exploration, which can miss the optimum.
+    max_steps, max_chi2_ratio
+        The limits of directional exploration: how many patterns to try each way (by default,
+        patterns // terms + terms), and by what factor chi-squared may rise (by default, 2).
+    """
 
     kind = "smooth"
     basis: str | Basis = "difference_polynomial"
@@ -24,23 +59,126 @@ class Smooth(Foreground):
     free_orders: Sequence[int] = ()
     _: KW_ONLY
     pivot: float | None = None
+    solver: str = "exact"
+    search: str | None = None
+    max_steps: int | None = None
+    max_chi2_ratio: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set(
-            pivot=check_basis(self.basis, self.terms, self.pivot),
-            lowest_order=whole_number("lowest_order", self.lowest_order, 0),
-            free_orders=tuple(self.free_orders),
-        )
+        self._set(pivot=check_basis(self.basis, self.terms, self.pivot))
+        self._check_orders()
+        self._check_solver()
 
-    def _expand(self, spectrum: Spectrum) -> Expansion:
-        return expand(self.basis, self.terms, self.pivot, spectrum)
+    def prepare(self, spectrum: Spectrum, whitening: Whitening) -> Profile:
+        if self.solver == "exact":
+            return super().prepare(spectrum, whitening)
+        expansion, orders = self._checked_expansion(spectrum), self._constrained_orders()
+        temperature = spectrum.temperature
+        return reference.ReferenceProfile(expansion, orders, temperature, whitening, self._solve)
+
+    def sign_patterns(self, spectrum: Spectrum) -> "pd.DataFrame":
+        """The least chi-squared with each pattern of signs, as `fit` measures it.
+
+        Columns are `chi2` and `sign_<order>` for each constrained order. The index is the paper's
+        pattern number: a binary digit for each order, lowest first, which is 1 where the sign is
+        +1. A directional search lists only the patterns that it visited, and a pattern on which
+        cvxopt does not converge has NaN.
+        """
+        import pandas as pd
+
+        problem = self._fit_problem(spectrum)
+        if self.solver == "exact":
+            chi2 = pd.Series(exact.chi2_of_patterns(problem))
+        else:
+            solved = self._search_with_cvxopt(problem).solved
+            values = {n: math.nan if c.series is None else c.chi2 for n, c in solved.items()}
+            chi2 = pd.Series(values).sort_index()
+        table = chi2.to_frame("chi2").rename_axis("pattern")
+        for bit, order in zip(range(len(problem.orders))[::-1], problem.orders, strict=True):
+            table[f"sign_{order}"] = 2 * (table.index.to_numpy() >> bit & 1) - 1
+        return table
+
+    def _check_orders(self) -> None:
+        self._set(lowest_order=whole_number("lowest_order", self.lowest_order, 0))
+        if isinstance(self.free_orders, str) or not isinstance(self.free_orders, Iterable):
+            raise InputError(f"free_orders must be a list of orders, not {self.free_orders!r}.")
+        free = {whole_number("Each of free_orders", order, 0) for order in self.free_orders}
+        self._set(free_orders=tuple(sorted(free)))
+        orders = self._orders()
+        if not orders:
+            remedy = "Use more terms or a lower order"
+            if isinstance(self.basis, Basis):
+                remedy = "Give the Basis its derivatives"
+            raise InputError(
+                f"With terms={self.terms} there is no derivative of lowest_order="
+                f"{self.lowest_order} or above to constrain. {remedy}, or use Polynomial."
+            )
+        if not free <= set(orders):
+            raise InputError(
+                f"free_orders {sorted(free - set(orders))} are not among the orders that would be "
+                f"constrained, {orders}. Remove them."
+            )
+        if len(orders) > MAX_TERMS:
+            raise InputError(f"At most {MAX_TERMS} orders can be constrained, not {len(orders)}.")
+        polynomial = isinstance(self.basis, str) and self.basis != "exponential"
+        general = needs_every_channel(polynomial, self.terms, self._constrained_orders())
+        if general and self.terms > MAX_GENERAL_TERMS:
+            raise InputError(
+                f"terms={self.terms} is beyond the limit of {MAX_GENERAL_TERMS} for the "
+                "exponential basis, a basis of your own, or a free order above a constrained one. "
+                "Use fewer."
+            )
+
+    def _check_solver(self) -> None:
+        if one_of("solver", self.solver, ("exact", "cvxopt")) == "cvxopt":
+            search = "exhaustive" if self.search is None else self.search
+            self._set(search=one_of("search", search, ("exhaustive", "directional")))
+        elif self.search is not None:
+            raise InputError("search applies only to solver='cvxopt'; the exact solver needs none.")
+        steps, ratio = self.max_steps, self.max_chi2_ratio
+        if self.search == "directional":
+            if steps is None:
+                steps = (1 << len(self._constrained_orders())) // self.terms + self.terms
+            ratio = 2.0 if ratio is None else positive_number("max_chi2_ratio", ratio)
+            self._set(max_steps=whole_number("max_steps", steps, 0), max_chi2_ratio=ratio)
+        elif steps is not None or ratio is not None:
+            raise InputError(
+                "max_steps and max_chi2_ratio apply only to solver='cvxopt', search='directional'."
+            )
+
+    def _orders(self) -> list[int]:
+        """The constrained and the free orders."""
+        if not isinstance(self.basis, Basis):
+            return list(range(self.lowest_order, self.terms))
+        matrices = {0: self.basis.columns, **self.basis.derivatives}
+        return [
+            order
+            for order, matrix in matrices.items()
+            if order >= self.lowest_order and matrix[:, : self.terms].any()
+        ]
 
     def _constrained_orders(self) -> tuple[int, ...]:
-        return tuple(m for m in range(self.lowest_order, self.terms) if m not in self.free_orders)
+        return tuple(order for order in self._orders() if order not in self.free_orders)
 
     def _free_orders(self) -> tuple[int, ...]:
         return tuple(self.free_orders)
 
+    def _expand(self, spectrum: Spectrum) -> Expansion:
+        return expand(self.basis, self.terms, self.pivot, spectrum)
+
     def _solve(self, problem: Problem) -> FloatArray:
-        return LinearProfile(problem).series(np.zeros(len(problem.values)))
+        if self.solver == "exact":
+            series = exact.best_series(problem)
+        else:
+            series = self._search_with_cvxopt(problem).best()
+        problem.check_signs(series)
+        return series
+
+    def _search_with_cvxopt(self, problem: Problem) -> reference.Patterns:
+        patterns = reference.Patterns(problem)
+        if self.max_steps is None or self.max_chi2_ratio is None:
+            reference.search_exhaustively(patterns)
+        else:
+            reference.search_directionally(patterns, self.max_steps, self.max_chi2_ratio)
+        return patterns

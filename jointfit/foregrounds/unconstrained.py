@@ -19,7 +19,7 @@ from jointfit.foregrounds.foreground import Foreground
 from jointfit.spectrum import Spectrum
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Polynomial(Foreground):
     """A sum of `terms` functions of a basis, with no constraint on its derivatives.
 
@@ -38,7 +38,7 @@ class Polynomial(Foreground):
         return expand(self.basis, self.terms, self.pivot, spectrum)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class EdgesPhysical(Foreground):
     """The linearised physical foreground of EDGES (Bowman et al. 2018), with x = ν / pivot.
 
@@ -63,7 +63,7 @@ class EdgesPhysical(Foreground):
         return Tabulated(Basis(np.column_stack(columns)), self.terms, spectrum)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class EdgesPolynomial(Foreground):
     """The polynomial foreground of EDGES (Bowman et al. 2018), with x = ν / pivot.
 

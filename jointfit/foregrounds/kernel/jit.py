@@ -11,7 +11,7 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # A vector of any stride, which the kernel only reads.
-VECTOR = numba.types.Array(numba.float64, 1, "A", readonly=True)  # type: ignore[no-untyped-call]
+VECTOR = numba.types.Array(numba.float64, 1, "A", readonly=True)
 
 _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
@@ -23,7 +23,8 @@ _OPTIONS: dict[str, Any] = {
 
 def compiled(function: Function) -> Function:
     """Compile a function that only other compiled functions call."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    options = _OPTIONS | {"no_cpython_wrapper": True}
+    return cast(Function, numba.njit(**options)(function))
 
 
 def entry_point(function: Function) -> Function:
@@ -41,8 +42,6 @@ def bind(function: Any, *state: Any, vectors: int) -> Callable[..., float]:
 
     This skips numba's dispatch on types, which would cost as much as a solve.
     """
-    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-        return partial(function, *state)
     types = tuple(map(numba.typeof, state)) + (VECTOR,) * vectors
     return partial(function.compile(types), *state)
 

@@ -8,14 +8,15 @@ import math
 from jointfit._types import FloatArray
 from jointfit.foregrounds.kernel.jit import compiled, entry_point
 from jointfit.foregrounds.kernel.metric import constrain_step, factorise_metric, solve_metric
-from jointfit.foregrounds.kernel.search import relax, search, set_target
+from jointfit.foregrounds.kernel.search import UNSOLVED, relax, search, set_target
 from jointfit.foregrounds.kernel.state import Records, Work
 
-LEFTOVER = -4  # The whitened data less their unconstrained fit.
-SCALE = -3  # What whitens the signal.
-RESIDUAL = -2
-SCRATCH = -1
-EXTRA_ROWS = 4
+LEFTOVER = -5  # The whitened data less their unconstrained fit.
+SCALE = -4  # What whitens the signal.
+_RESIDUAL = -3
+_WEIGHT = -2
+_WEIGHTED = -1
+EXTRA_ROWS = 5
 
 # When less than this share of a sum of squares is left, subtraction has lost too many digits.
 _CANCELLATION = 1e-3
@@ -27,19 +28,19 @@ def chi2(
 ) -> float:
     """The least chi-squared of the data less `signal`, or NaN."""
     work = works[0]
-    if len(signal) != channels.shape[1]:
+    if len(signal) != work.channels:
         return math.nan
     total = _subtract_signal(channels, signal)
     if not total < math.inf:
         return math.nan
-    residual = channels[RESIDUAL]
+    residual = channels[_RESIDUAL]
     outside = total
     for k in range(work.terms):
-        work.step[k] = dot(channels[k], residual)
+        work.step[k] = channel_dot(channels[k], residual)
         outside -= work.step[k] ** 2
     if outside < _CANCELLATION * total:
         _subtract_step(work, channels)
-        outside = dot(residual, residual)
+        outside = channel_dot(residual, residual)
     free = work.terms - work.size
     for i in range(work.size):
         work.point[i] = work.origin[free + i] + work.step[free + i]
@@ -57,21 +58,20 @@ def reweighted_chi2(
 ) -> float:
     """The same with each squared residual times its weight. Leaves the fit in `step`."""
     work = works[0]
-    count = channels.shape[1]
+    count = work.channels
     if len(signal) != count or len(weights) != count:
         return math.nan
     if not _subtract_signal(channels, signal) < math.inf:
         return math.nan
+    residual, weight, weighted = channels[_RESIDUAL], channels[_WEIGHT], channels[_WEIGHTED]
     for i in range(count):
-        if not weights[i] >= 0:
-            return math.nan
-    residual, weighted = channels[RESIDUAL], channels[SCRATCH]
+        weight[i] = weights[i] if weights[i] >= 0 else math.nan
     for k in range(work.terms):
-        for i in range(count):
-            weighted[i] = weights[i] * channels[k, i]
-        work.step[k] = dot(weighted, residual)
+        for i in range(len(weighted)):
+            weighted[i] = weight[i] * channels[k, i]
+        work.step[k] = channel_dot(weighted, residual)
         for j in range(k, work.terms):
-            work.cholesky[k, j] = dot(weighted, channels[j])
+            work.cholesky[k, j] = channel_dot(weighted, channels[j])
     if not factorise_metric(work):
         return math.nan
     solve_metric(work, work.step)
@@ -79,8 +79,8 @@ def reweighted_chi2(
         return math.nan
     _subtract_step(work, channels)
     total = 0.0
-    for i in range(count):
-        total += weights[i] * residual[i] ** 2
+    for i in range(len(residual)):
+        total += weight[i] * residual[i] ** 2
     return total
 
 
@@ -97,11 +97,12 @@ def leaf_distances(
         for height in range(work.levels, 0, -1):
             node += 1 << height if leaf >> (height - 1) & 1 else 1
         memo.count = 0
-        distances[leaf] = relax(work, memo, table, node, 1)[0]
+        distance, outcome = relax(work, memo, table, node, 1, math.inf)
+        distances[leaf] = math.nan if outcome == UNSOLVED else distance
 
 
 @compiled
-def dot(first: FloatArray, second: FloatArray) -> float:
+def channel_dot(first: FloatArray, second: FloatArray) -> float:
     total = 0.0
     for i in range(len(first)):
         total += first[i] * second[i]
@@ -111,15 +112,15 @@ def dot(first: FloatArray, second: FloatArray) -> float:
 @compiled
 def _subtract_signal(channels: FloatArray, signal: FloatArray) -> float:
     """Set the residual row, and return its sum of squares."""
-    leftover, scale, residual = channels[LEFTOVER], channels[SCALE], channels[RESIDUAL]
+    leftover, scale, residual = channels[LEFTOVER], channels[SCALE], channels[_RESIDUAL]
     for i in range(len(signal)):
         residual[i] = leftover[i] - scale[i] * signal[i]
-    return dot(residual, residual)
+    return channel_dot(residual, residual)
 
 
 @compiled
 def _subtract_step(work: Work, channels: FloatArray) -> None:
-    residual = channels[RESIDUAL]
+    residual = channels[_RESIDUAL]
     for k in range(work.terms):
         step = work.step[k]
         for i in range(len(residual)):

@@ -9,7 +9,7 @@ import math
 
 from jointfit._types import FloatArray
 from jointfit.foregrounds.kernel.jit import compiled, entry_point
-from jointfit.foregrounds.kernel.linear import dot
+from jointfit.foregrounds.kernel.linear import channel_dot
 from jointfit.foregrounds.kernel.metric import constrain_step, factorise_metric, solve_metric
 from jointfit.foregrounds.kernel.state import Records, Work
 
@@ -66,7 +66,7 @@ def _start(
     work: Work, channels: FloatArray, dense: FloatArray, signal: FloatArray, weights: FloatArray
 ) -> bool:
     """Aim the first step at the logarithm of the data, which is safe however large the signal."""
-    if len(signal) != channels.shape[1] or len(weights) != channels.shape[1]:
+    if len(signal) != work.channels or len(weights) != work.channels:
         return False
     for i in range(len(signal)):
         if not (math.isfinite(signal[i]) and weights[i] >= 0):
@@ -90,9 +90,9 @@ def _linearise(work: Work, channels: FloatArray, dense: FloatArray) -> bool:
         for i in range(len(slope)):
             slope[i] = channels[CURVE, i] * channels[k, i]
         _whiten(slope, channels[_SCALE], dense)
-        work.descent[k] = dot(slope, channels[_RESIDUAL])
+        work.descent[k] = channel_dot(slope, channels[_RESIDUAL])
         for j in range(k + 1):
-            work.cholesky[j, k] = dot(slope, channels[work.terms + j])
+            work.cholesky[j, k] = channel_dot(slope, channels[work.terms + j])
     if not factorise_metric(work):
         return False
     solve_metric(work, work.descent)
@@ -112,13 +112,13 @@ def _evaluate(
         for i in range(len(curve)):
             curve[i] += step * channels[k, i]
     misfit = 0.0
-    for i in range(len(curve)):
+    for i in range(work.channels):
         change = channels[REFERENCE, i] * math.expm1(curve[i])
         curve[i] = channels[REFERENCE, i] + change
         residual[i] = channels[LEFTOVER, i] - signal[i] - change
         misfit = max(misfit, abs(residual[i]) / curve[i])
     _whiten(residual, channels[_SCALE], dense)
-    return dot(residual, residual), misfit
+    return channel_dot(residual, residual), misfit
 
 
 @compiled
@@ -128,4 +128,4 @@ def _whiten(vector: FloatArray, scale: FloatArray, dense: FloatArray) -> None:
             vector[i] *= scale[i]
     # The matrix is lower triangular, so from the last row up it can be applied in place.
     for i in range(len(dense) - 1, -1, -1):
-        vector[i] = dot(dense[i, : i + 1], vector[: i + 1])
+        vector[i] = channel_dot(dense[i, : i + 1], vector[: i + 1])

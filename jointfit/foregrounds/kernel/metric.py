@@ -6,6 +6,7 @@ from jointfit._types import FloatArray
 from jointfit.foregrounds.kernel.jit import compiled
 from jointfit.foregrounds.kernel.search import search
 from jointfit.foregrounds.kernel.state import Records, Work
+from jointfit.foregrounds.kernel.vectors import assign
 
 # The columns are orthonormal before reweighting, so only extreme weights give a pivot this small.
 _SMALLEST_PIVOT = 1e-11
@@ -31,13 +32,15 @@ def factorise_metric(work: Work) -> bool:
     for i in range(size):
         place = size - 1 - i if work.dual else i
         for k in range(size):
-            work.forward[place, k] = upper[free + i, free + k] if k >= i else 0.0
+            work.point_map[k, place] = upper[free + i, free + k] if k >= i else 0.0
         for k in range(size - 1, -1, -1):
             value = 1.0 if k == i else 0.0
             for j in range(k + 1, i + 1):
-                value -= upper[free + k, free + j] * work.backward[j, place]
-            work.backward[k, place] = value / upper[free + k, free + k]
-    work.weighted = True
+                value -= upper[free + k, free + j] * work.normal_map[j, place]
+            work.normal_map[k, place] = value / upper[free + k, free + k]
+    for i in range(size):
+        assign(work.row_map[i], 1.0, work.normal_map[i] if work.dual else work.point_map[i])
+    work.weighted = work.transformed = True
     return True
 
 

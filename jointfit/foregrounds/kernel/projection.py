@@ -10,24 +10,26 @@ import math
 from jointfit._types import FloatArray
 from jointfit.foregrounds.kernel.jit import compiled
 from jointfit.foregrounds.kernel.state import EPSILON, Work
+from jointfit.foregrounds.kernel.vectors import add, assign, dot, tail
 
 TOLERANCE = 4 * EPSILON
-_LOOSEST_TOLERANCE = 1e-10
-_MAX_STEPS = 2000
-_STEPS_BEFORE_LOOSENING = 400
+_LOOSEST_TOLERANCE = 1e-9
+_FLOOR = 1e-5  # A coordinate of the fit below this share of the point's may be pure rounding.
+_MAX_STEPS = 5000
+_STEPS_BEFORE_LOOSENING = 250
 
 
 @compiled
-def project(work: Work, table: FloatArray) -> float:
+def project(work: Work, table: FloatArray, enough: float) -> float:
     """Project `target` on to the rows in `spans`, starting from `active`.
 
-    Leaves `active`, `amounts`, `residual` and `gradient` at the solution. Returns the relative
-    tolerance that was met, or NaN.
+    The projection grows at every step, and is abandoned if its length reaches `enough`. Leaves
+    `active`, `amounts`, `spanned`, `residual` and `gradient` at the solution. Returns the
+    relative tolerance that was met, or NaN.
     """
     tolerance = TOLERANCE
     entered = -1
-    for j in range(work.count):
-        work.amounts[j] = 1.0
+    assign(work.spanned, 0.0, work.target)
     for step in range(1, _MAX_STEPS):
         leaving = _factorise(work, table)
         if leaving < 0:
@@ -44,6 +46,8 @@ def project(work: Work, table: FloatArray) -> float:
             entered = -1
             continue
         _find_gradient(work)
+        if dot(work.spanned, work.spanned) >= enough * enough:
+            return tolerance
         row, gain = -1, 0.0
         for span in range(work.span_count):
             start, stop = work.spans[span, 0], work.spans[span, 1]
@@ -65,93 +69,64 @@ def steepest(
     """The row of a span with the greatest gain, and that gain: zero if it is only rounding."""
     best, best_gain = start, 0.0
     for row in range(start, stop):
-        gain = 0.0
-        for i in range(work.size):
-            gain += table[row, i] * work.gradient[i]
+        gain = dot(table[row], work.gradient)
         if gain > best_gain:
             best, best_gain = row, gain
-    if best_gain > 0:
-        # Term by term, because coordinates differ in scale by many orders of magnitude.
-        noise = 0.0
+    if best_gain == 0:
+        return best, best_gain
+    if work.dual:
+        # Term by term, because the fit's coordinates differ by many orders of magnitude.
+        scale = 0.0
         for i in range(work.size):
-            noise += abs(table[best, i]) * work.noise[i]
-        if best_gain <= tolerance * noise:
-            best_gain = 0.0
-    return best, best_gain
+            scale += abs(table[best, i]) * (abs(work.gradient[i]) + _FLOOR * abs(work.point[i]))
+    else:
+        scale = math.sqrt(dot(work.gradient, work.gradient))
+    return best, best_gain if best_gain > tolerance * scale else 0.0
 
 
 @compiled
-def recombine(work: Work, vector: FloatArray, start: int, stop: int) -> float:
-    """Set `vector` to the target's part along columns start to stop of Q; return its length.
-
-    Unlike a subtraction from the target, this keeps its accuracy when the part is tiny.
-    """
-    square = 0.0
-    for i in range(work.size):
-        vector[i] = work.factor[work.count, i] if start <= i < stop else 0.0
-        square += vector[i] ** 2
-    for j in range(work.count - 1, -1, -1):
-        overlap = 0.0
-        for i in range(j, work.reflector_stop[j]):
-            overlap += work.factor[j, i] * vector[i]
-        overlap *= work.reflector_scale[j]
-        for i in range(j, work.reflector_stop[j]):
-            vector[i] -= overlap * work.factor[j, i]
-    return math.sqrt(square)
+def unreflect(work: Work, vector: FloatArray) -> None:
+    """Multiply `vector` by the orthogonal factor Q of the active rows."""
+    for j in range(work.reflections - 1, -1, -1):
+        reflector = work.reflectors[j]
+        add(vector, work.reflector_scales[j] * dot(reflector, vector), reflector)
 
 
 @compiled
-def _load(work: Work, table: FloatArray) -> None:
-    """Copy the active rows, in working coordinates, and then the target into `factor`."""
-    size = work.size
-    for j in range(work.count):
-        row = work.active[j]
-        for i in range(size):
-            value = 0.0
-            if work.dual:
-                for k in range(size):
-                    value += work.backward[k, i] * table[row, k]
-            elif work.weighted:
-                for k in range(i, size):
-                    value += work.forward[i, k] * table[row, k]
-            else:
-                value = table[row, i]
-            work.factor[j, i] = value
-    for i in range(size):
-        work.factor[work.count, i] = work.target[i]
+def multiply(out: FloatArray, vector: FloatArray, matrix: FloatArray, size: int) -> None:
+    """Set `out` to vector @ matrix."""
+    assign(out, vector[0], matrix[0])
+    for i in range(1, size):
+        add(out, vector[i], matrix[i])
 
 
 @compiled
 def _factorise(work: Work, table: FloatArray) -> int:
     """QR-factorise the active rows. Returns the place of one that is redundant, or -1."""
-    _load(work, table)
-    factor = work.factor
-    reach = 0
-    for j in range(work.count):
-        stop = work.size
-        while stop > reach and factor[j, stop - 1] == 0:
-            stop -= 1
-        reach = stop
-        if stop == j + 1 and factor[j, j] != 0:
-            work.diagonal[j] = factor[j, j]
-            work.reflector_stop[j] = j
-            continue
-        square = 0.0
-        for i in range(j, stop):
-            square += factor[j, i] ** 2
-        if square == 0:
+    factor, count = work.factor, work.count
+    for j in range(count):
+        if work.transformed:
+            multiply(factor[j], table[work.active[j]], work.row_map, work.size)
+        else:
+            assign(factor[j], 1.0, table[work.active[j]])
+    assign(factor[count], 1.0, work.target)
+    work.reflections = 0
+    for j in range(count):
+        column, reflector = factor[j], work.reflectors[work.reflections]
+        pivot = column[j]
+        tail(reflector, j + 1, column)
+        below = dot(reflector, reflector)
+        if below > 0:
+            diagonal = -math.copysign(math.sqrt(pivot * pivot + below), pivot)
+            column[j], reflector[j] = diagonal, pivot - diagonal
+            scale = 1 / (diagonal * (pivot - diagonal))
+            work.reflector_scales[work.reflections] = scale
+            work.reflections += 1
+            for later in range(j + 1, count + 1):
+                other = factor[later]
+                add(other, scale * dot(reflector, other), reflector)
+        elif pivot == 0:
             return j
-        diagonal = -math.copysign(math.sqrt(square), factor[j, j])
-        factor[j, j] -= diagonal
-        scale = -1 / (diagonal * factor[j, j])
-        work.diagonal[j], work.reflector_scale[j], work.reflector_stop[j] = diagonal, scale, stop
-        for later in range(j + 1, work.count + 1):
-            overlap = 0.0
-            for i in range(j, stop):
-                overlap += factor[j, i] * factor[later, i]
-            overlap *= scale
-            for i in range(j, stop):
-                factor[later, i] -= overlap * factor[j, i]
     return -1
 
 
@@ -160,40 +135,33 @@ def _advance(work: Work) -> int:
     """Move `amounts` towards least squares. Returns the place of the first to reach 0, or -1."""
     count = work.count
     leaving, fraction = -1, 1.0
+    assign(work.scratch, 1.0, work.factor[count])
     for j in range(count - 1, -1, -1):
-        value = work.factor[count, j]
-        for later in range(j + 1, count):
-            value -= work.factor[later, j] * work.trial[later]
-        value /= work.diagonal[j]
+        value = work.scratch[j] / work.factor[j, j]
+        add(work.scratch, -value, work.factor[j])
         work.trial[j] = value
         if value <= 0:
             amount = work.amounts[j]
             reach = amount / (amount - value) if amount > 0 else 0.0
             if reach <= fraction:
                 leaving, fraction = j, reach
-    for j in range(count):
-        work.amounts[j] = (1 - fraction) * work.amounts[j] + fraction * work.trial[j]
+    assign(work.amounts, 1 - fraction, work.amounts)
+    add(work.amounts, fraction, work.trial)
     return leaving
 
 
 @compiled
 def _find_gradient(work: Work) -> None:
-    """Set `residual`, and from it `gradient` and `noise` in table coordinates."""
-    size = work.size
-    length = recombine(work, work.residual, work.count, size)
-    for i in range(size):
-        value, noise = 0.0, length
-        if work.dual:
-            for k in range(size):
-                value += work.backward[i, k] * work.residual[k]
-            noise = abs(value) + abs(work.point[i])
-        elif work.weighted:
-            for k in range(i + 1):
-                value += work.forward[k, i] * work.residual[k]
-            noise *= work.forward[i, i]
-        else:
-            value = work.residual[i]
-        work.gradient[i], work.noise[i] = value, noise
+    """Set `residual`, and from it `gradient`. Unlike a subtraction, this keeps its digits."""
+    tail(work.residual, work.count, work.factor[work.count])
+    assign(work.spanned, 1.0, work.factor[work.count])
+    add(work.spanned, -1.0, work.residual)
+    unreflect(work, work.residual)
+    if work.transformed:
+        for i in range(work.size):
+            work.gradient[i] = dot(work.row_map[i], work.residual)
+    else:
+        assign(work.gradient, 1.0, work.residual)
 
 
 @compiled

@@ -18,9 +18,11 @@ import math
 
 from jointfit._types import FloatArray
 from jointfit.foregrounds.kernel.jit import compiled
-from jointfit.foregrounds.kernel.projection import project, recombine, steepest
+from jointfit.foregrounds.kernel.projection import multiply, project, steepest, unreflect
 from jointfit.foregrounds.kernel.state import EPSILON, Memo, Records, Work
+from jointfit.foregrounds.kernel.vectors import assign, dot
 
+FEASIBLE, INFEASIBLE, UNSOLVED = range(3)
 _LONGEST_REST = 1 << 14
 
 
@@ -29,12 +31,15 @@ def search(work: Work, memos: Records, table: FloatArray) -> float:
     """The distance from `point` to the nearest cone, or NaN. Sets the `best_` fields."""
     if work.levels == 0:
         return 0.0
-    # Distances closer than this are ties, since the point is known no better.
+    # Distances this close to each other, or to zero, differ only by rounding.
     slack = 2 * EPSILON * set_target(work)
-    best = math.inf
+    if not slack < math.inf:
+        return math.nan
+    negligible = 0.0 if work.weighted else EPSILON * math.sqrt(dot(work.origin, work.origin))
+    best = unsolved = math.inf
     work.count = 0
     waiting = _push_children(work, memos, 0, -1, work.levels + 1, 0.0)
-    while waiting > 0:
+    while waiting > 0 and best > negligible:
         waiting -= 1
         node, height = work.pending[waiting, 0], work.pending[waiting, 1]
         bound = work.pending_bound[waiting]
@@ -44,58 +49,57 @@ def search(work: Work, memos: Records, table: FloatArray) -> float:
         if memo.rest > 0:
             memo.rest -= 1
         else:
-            bound, feasible = relax(work, memo, table, node, height)
-            if math.isnan(bound):
-                return math.nan
-            if feasible and bound < best:
+            bound, outcome = relax(work, memo, table, node, height, best)
+            if outcome == UNSOLVED:
+                unsolved = min(unsolved, bound)
+                continue
+            if outcome == FEASIBLE and bound < best - slack:
                 best = bound
                 _keep(work)
-            if feasible or bound >= best - slack:
+            if bound >= best - slack:
                 memo.penalty //= 2
                 continue
             # A relaxation that keeps settling nothing is tried less and less often.
             memo.rest = memo.penalty
             memo.penalty = min(2 * memo.penalty + 1, _LONGEST_REST)
         waiting = _push_children(work, memos, waiting, node, height, bound)
-    return best if best < math.inf else math.nan
+    return best if best <= unsolved and best < math.inf else math.nan
 
 
 @compiled
 def set_target(work: Work) -> float:
     """Set `target` from `point`, and return its length."""
-    square = 0.0
-    for i in range(work.size):
-        value = work.point[i]
-        if work.dual or work.weighted:
-            value = 0.0
-            for k in range(work.size):
-                value += work.forward[i, k] * work.point[k]
-        work.target[i] = value
-        square += value**2
-    return math.sqrt(square)
+    if work.transformed:
+        multiply(work.target, work.point, work.point_map, work.size)
+    else:
+        assign(work.target, 1.0, work.point)
+    return math.sqrt(dot(work.target, work.target))
 
 
 @compiled
-def relax(work: Work, memo: Memo, table: FloatArray, node: int, height: int) -> tuple[float, bool]:
-    """The distance to a node's relaxation, or NaN, and whether the nearest point is feasible."""
-    work.projections += 1
+def relax(
+    work: Work, memo: Memo, table: FloatArray, node: int, height: int, best: float
+) -> tuple[float, int]:
+    """The distance to a node's relaxation, and whether its nearest point belongs to a leaf.
+
+    The distance is only a lower bound if it is `best` or more, or the outcome is `UNSOLVED`.
+    """
     _offer_rows(work, node, height)
     _warm_start(work, memo)
-    tolerance = project(work, table)
-    if math.isnan(tolerance):
-        return math.nan, False
+    tolerance = project(work, table, best if work.dual else math.inf)
+    if not tolerance + dot(work.residual, work.residual) < math.inf:
+        reached = math.sqrt(dot(work.spanned, work.spanned))
+        work.count = memo.count = 0
+        return reached if work.dual and reached < math.inf else 0.0, UNSOLVED
     if work.dual:
-        distance = recombine(work, work.gap, 0, work.count)
+        assign(work.gap, 1.0, work.spanned)
+        unreflect(work, work.gap)
         feasible = _other_orders_keep_sign(work, table, height, tolerance)
     else:
-        square = 0.0
-        for i in range(work.size):
-            work.gap[i] = work.residual[i]
-            square += work.gap[i] ** 2
-        distance = math.sqrt(square)
+        assign(work.gap, 1.0, work.residual)
         feasible = _active_rows_share_a_path(work, node, height)
     _remember(work, memo)
-    return distance, feasible
+    return math.sqrt(dot(work.gap, work.gap)), FEASIBLE if feasible else INFEASIBLE
 
 
 @compiled
@@ -117,6 +121,7 @@ def _offer_rows(work: Work, node: int, height: int) -> None:
 @compiled
 def _warm_start(work: Work, memo: Memo) -> None:
     """Start from the node's last active rows, or else from the latest that it can use."""
+    work.amounts[:] = 1.0
     if memo.count > 0:
         work.count = memo.count
         for j in range(work.count):
@@ -162,8 +167,7 @@ def _recall(memos: Records, node: int) -> Memo:
     if memo.owner != node + 1:
         memo.owner = node + 1
         memo.rest = memo.penalty = memo.count = 0
-        for i in range(len(memo.certificate)):
-            memo.certificate[i] = 0.0
+        assign(memo.certificate, 0.0, memo.certificate)
     return memo
 
 
@@ -173,34 +177,22 @@ def _remember(work: Work, memo: Memo) -> None:
     for j in range(work.count):
         memo.active[j] = work.active[j]
     # In table coordinates the certificate holds whatever the weights of a later call.
-    square = 0.0
-    for i in range(work.size):
-        value = work.gap[i]
-        if work.dual or work.weighted:
-            value = 0.0
-            for k in range(work.size):
-                value += work.forward[k, i] * work.gap[k]
-        memo.certificate[i] = value
-        square += value**2
-    scale = 1 / math.sqrt(square) if square > 0 else 0.0
-    for i in range(work.size):
-        memo.certificate[i] *= scale
+    assign(work.scratch, 1.0, work.gap)
+    if work.transformed:
+        for i in range(work.size):
+            work.scratch[i] = dot(work.point_map[i], work.gap)
+    square = dot(work.scratch, work.scratch)
+    if 0 < square < math.inf:
+        assign(memo.certificate, 1 / math.sqrt(square), work.scratch)
 
 
 @compiled
 def _proven_distance(work: Work, memo: Memo) -> float:
     """A lower bound on the distance to a node, from its certificate."""
-    bound = 0.0
-    for i in range(work.size):
-        bound += memo.certificate[i] * work.point[i]
+    bound: float = dot(memo.certificate, work.point)
     if work.weighted and bound > 0:
-        square = 0.0
-        for i in range(work.size):
-            value = 0.0
-            for k in range(work.size):
-                value += work.backward[k, i] * memo.certificate[k]
-            square += value**2
-        bound /= math.sqrt(square)
+        multiply(work.scratch, memo.certificate, work.normal_map, work.size)
+        bound /= math.sqrt(dot(work.scratch, work.scratch))
     return bound
 
 
@@ -225,6 +217,7 @@ def _push_children(
 def _keep(work: Work) -> None:
     work.best_count = work.count
     for j in range(work.count):
-        work.best_active[j], work.best_amounts[j] = work.active[j], work.amounts[j]
-    for i in range(work.size):
-        work.best_gap[i] = work.gap[i]
+        work.best_active[j] = work.active[j]
+    assign(work.best_amounts, 1.0, work.amounts)
+    assign(work.best_gap, 1.0, work.gap)
+    assign(work.best_gradient, 1.0, work.gradient)
