@@ -238,7 +238,13 @@ class SciPyPrior(Prior):
         return Interval(*map(float, self._frozen.support()))
 
     def quantile(self, probability: ArrayLike) -> FloatArray:
-        return _floats(self._frozen.ppf(_off_the_ends(probability)))
+        # ppf spends 80 µs checking its arguments, which were checked once above. _ppf is the
+        # method that SciPy asks every family to provide.
+        *shapes, loc, scale = self._arguments.values()
+        inside = _off_the_ends(probability)
+        flat = inside.reshape(-1)
+        standard = self._frozen.dist._ppf(flat, *(np.full(flat.shape, each) for each in shapes))
+        return _floats(standard * scale + loc).reshape(inside.shape)
 
     def cdf(self, value: ArrayLike) -> FloatArray:
         return _floats(self._frozen.cdf(value))
@@ -323,4 +329,4 @@ def _floats(value: ArrayLike) -> FloatArray:
 
 
 def _off_the_ends(probability: ArrayLike) -> FloatArray:
-    return np.clip(_floats(probability), SMALLEST_TAIL, 1 - SMALLEST_TAIL)
+    return np.minimum(np.maximum(_floats(probability), SMALLEST_TAIL), 1 - SMALLEST_TAIL)

@@ -63,7 +63,7 @@ def simulate(
     if seed is None:
         seed = int(np.random.default_rng().integers(2**32))
     if isinstance(noise, Real):
-        noise = WhiteNoise(float(noise))
+        noise = WhiteNoise(positive_number("noise", noise))
     described = repr(noise) if isinstance(noise, Noise) else "noise given per channel"
     return _with_noise(channels, sky, noise, seed, f"{account} + {described}, seed {seed}")
 

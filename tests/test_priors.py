@@ -85,3 +85,23 @@ def test_mistakes_are_explained(value, message):
 def test_a_misspelt_argument_gets_the_choices():
     with pytest.raises(InputError, match="'mean', 'sd'"):
         Normal(mean=0, sigma=1)
+
+
+@pytest.mark.parametrize(
+    "frozen",
+    [
+        stats.truncnorm(-1, np.inf, 3, 2),
+        stats.pareto(1, scale=6),
+        stats.beta(2, 0.5, loc=-1),
+        stats.expon(),
+        stats.rice(0.7),
+        stats.semicircular(),
+        stats.wrapcauchy(0.3),
+        stats.foldnorm(1.5),
+    ],
+    ids=lambda frozen: frozen.dist.name,
+)
+def test_the_quick_quantile_is_scipys_own(frozen):
+    prior, probabilities = as_prior(frozen), np.array([[0.01, 0.3], [0.5, 0.999]])
+    np.testing.assert_array_equal(prior.quantile(probabilities), frozen.ppf(probabilities))
+    assert prior.quantile(0.3) == frozen.ppf(0.3)
