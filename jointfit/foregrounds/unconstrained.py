@@ -10,6 +10,7 @@ from jointfit.errors import InputError
 from jointfit.foregrounds.bases import (
     Basis,
     Expansion,
+    LegendreSeries,
     Tabulated,
     check_basis,
     expand,
@@ -79,9 +80,23 @@ class EdgesPolynomial(Foreground):
         self._set(pivot=positive_number("pivot", self.pivot))
 
     def _expand(self, spectrum: Spectrum) -> Expansion:
-        x = _scaled_frequency(spectrum, self.pivot)
-        columns = x[:, None] ** (np.arange(self.terms) - 2.5)
-        return Tabulated(Basis(columns), self.terms, spectrum)
+        return _PowerLawSeries(self.terms, self.pivot, spectrum)
+
+
+class _PowerLawSeries(Tabulated):
+    """x^−2.5 times a polynomial, in Legendre form because powers of x are nearly parallel."""
+
+    def __init__(self, terms: int, pivot: float, spectrum: Spectrum) -> None:
+        self._x = _scaled_frequency(spectrum, pivot)[:, None]
+        self._polynomial = LegendreSeries("polynomial", terms, None, spectrum)
+        self._pivot = pivot
+        super().__init__(Basis(self._x**-2.5 * self._polynomial.matrix()), terms, spectrum)
+
+    def report(self) -> FloatArray:
+        return np.diag(self._pivot ** np.arange(self.terms)) @ self._polynomial.report()
+
+    def reported_matrix(self, order: int) -> FloatArray:
+        return self._x ** (np.arange(self.terms) - 2.5)
 
 
 def _scaled_frequency(spectrum: Spectrum, pivot: float) -> FloatArray:
