@@ -1,11 +1,12 @@
 """What all foregrounds share."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields
-from typing import ClassVar
+from dataclasses import dataclass, field, fields
+from typing import Any, ClassVar, TypeVar, dataclass_transform
 
 import numpy as np
 
+from jointfit._arguments import explains_arguments
 from jointfit._types import Description, FloatArray
 from jointfit._validation import whole_number
 from jointfit.errors import InputError
@@ -17,8 +18,18 @@ from jointfit.foregrounds.profiles import LinearProfile, LogLogProfile, Profile
 from jointfit.foregrounds.whitening import Whitening
 from jointfit.spectrum import Spectrum
 
+_Class = TypeVar("_Class", bound=type[Any])
 
-@dataclass(frozen=True, repr=False)
+
+@dataclass_transform(frozen_default=True, field_specifiers=(field,))
+def immutable(cls: _Class) -> _Class:
+    """Make a frozen dataclass whose constructor explains a misspelt or missing argument."""
+    dataclass(frozen=True, repr=False)(cls)
+    cls.__init__ = explains_arguments(cls.__init__)
+    return cls
+
+
+@immutable
 class Foreground(ABC):
     """A family of curves with `terms` coefficients, which are fitted rather than sampled."""
 
@@ -60,7 +71,7 @@ class Foreground(ABC):
     def describe(self) -> Description:
         """The kind and the constructor's arguments, ready for JSON or YAML."""
         description: Description = {"kind": self.kind}
-        for name in (field.name for field in fields(self)):
+        for name in (argument.name for argument in fields(self)):
             value = getattr(self, name)
             if isinstance(value, Basis):
                 value = value.describe()
@@ -70,9 +81,9 @@ class Foreground(ABC):
     def __repr__(self) -> str:
         """The call that makes it, leaving out the arguments that have their defaults."""
         arguments = (
-            f"{field.name}={getattr(self, field.name)!r}"
-            for field in fields(self)
-            if field.name == "terms" or getattr(self, field.name) != field.default
+            f"{argument.name}={getattr(self, argument.name)!r}"
+            for argument in fields(self)
+            if argument.name == "terms" or getattr(self, argument.name) != argument.default
         )
         return f"{type(self).__name__}({', '.join(arguments)})"
 

@@ -58,6 +58,8 @@ class Profile(ABC):
         cause = f"a signal of up to {np.abs(signal).max():.3g} K"
         if weights is not None:
             cause += f" and weights from {weights.min():.3g} to {weights.max():.3g}"
+        if weights is None and not signal.any():
+            raise SolverError("The foreground fit failed. Use fewer terms or another basis.")
         raise SolverError(
             f"The foreground fit failed under {cause}. Narrow the priors or use fewer terms."
         )

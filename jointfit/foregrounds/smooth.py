@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY
 from typing import TYPE_CHECKING
 
 from jointfit._types import FloatArray
@@ -11,7 +11,7 @@ from jointfit.errors import InputError
 from jointfit.foregrounds import exact, reference
 from jointfit.foregrounds.bases import Basis, Expansion, check_basis, expand
 from jointfit.foregrounds.cones import MAX_GENERAL_TERMS, needs_every_channel
-from jointfit.foregrounds.foreground import Foreground
+from jointfit.foregrounds.foreground import Foreground, immutable
 from jointfit.foregrounds.kernel.state import MAX_TERMS
 from jointfit.foregrounds.problem import Problem
 from jointfit.foregrounds.profiles import Profile
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-@dataclass(frozen=True, repr=False)
+@immutable
 class Smooth(Foreground):
     """The best-fitting curve whose derivatives each keep one sign across the band.
 

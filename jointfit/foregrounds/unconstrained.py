@@ -1,6 +1,6 @@
 """Foregrounds fitted by plain least squares, to compare the smooth ones with."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
@@ -16,11 +16,11 @@ from jointfit.foregrounds.bases import (
     expand,
     require_positive,
 )
-from jointfit.foregrounds.foreground import Foreground
+from jointfit.foregrounds.foreground import Foreground, immutable
 from jointfit.spectrum import Spectrum
 
 
-@dataclass(frozen=True, repr=False)
+@immutable
 class Polynomial(Foreground):
     """A sum of `terms` functions of a basis, with no constraint on its derivatives.
 
@@ -39,7 +39,7 @@ class Polynomial(Foreground):
         return expand(self.basis, self.terms, self.pivot, spectrum)
 
 
-@dataclass(frozen=True, repr=False)
+@immutable
 class EdgesPhysical(Foreground):
     """The linearised physical foreground of EDGES (Bowman et al. 2018), with x = ν / pivot.
 
@@ -64,7 +64,7 @@ class EdgesPhysical(Foreground):
         return Tabulated(Basis(np.column_stack(columns)), self.terms, spectrum)
 
 
-@dataclass(frozen=True, repr=False)
+@immutable
 class EdgesPolynomial(Foreground):
     """The polynomial foreground of EDGES (Bowman et al. 2018), with x = ν / pivot.
 

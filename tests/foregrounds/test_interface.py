@@ -198,6 +198,7 @@ def test_turning_points():
         (lambda: Smooth(17, "exponential"), "limit of 16"),
         (lambda: Smooth(17, free_orders=[8]), "limit of 16"),
         (lambda: Smooth(5.0), "whole number"),
+        (lambda: Smooth(5, free_order=[3]), "Did you mean 'free_orders'"),
         (lambda: Smooth(2), "no derivative"),
         (lambda: Smooth(5, "log_polynomail"), "Did you mean 'log_polynomial'"),
         (lambda: Smooth(5, free_orders=[5]), "not among"),

@@ -12,7 +12,7 @@ from jointfit.foregrounds.kernel.jit import compiled
 from jointfit.foregrounds.kernel.state import EPSILON, Work
 from jointfit.foregrounds.kernel.vectors import add, assign, dot, tail
 
-TOLERANCE = 4 * EPSILON
+_TOLERANCE = 4 * EPSILON
 _LOOSEST_TOLERANCE = 1e-9
 _FLOOR = 1e-5  # A coordinate of the fit below this share of the point's may be pure rounding.
 _MAX_STEPS = 5000
@@ -27,7 +27,7 @@ def project(work: Work, table: FloatArray, enough: float) -> float:
     `active`, `amounts`, `spanned`, `residual` and `gradient` at the solution. Returns the
     relative tolerance that was met, or NaN.
     """
-    tolerance = TOLERANCE
+    tolerance = _TOLERANCE
     entered = -1
     assign(work.spanned, 0.0, work.target)
     for step in range(1, _MAX_STEPS):
@@ -152,7 +152,7 @@ def _advance(work: Work) -> int:
 
 @compiled
 def _find_gradient(work: Work) -> None:
-    """Set `residual`, and from it `gradient`. Unlike a subtraction, this keeps its digits."""
+    """Set `spanned`, `residual` and `gradient`: through Q, as a subtraction would lose digits."""
     tail(work.residual, work.count, work.factor[work.count])
     assign(work.spanned, 1.0, work.factor[work.count])
     add(work.spanned, -1.0, work.residual)

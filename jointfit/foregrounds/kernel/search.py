@@ -51,7 +51,7 @@ def search(work: Work, memos: Records, table: FloatArray) -> float:
         else:
             bound, outcome = relax(work, memo, table, node, height, best)
             if outcome == UNSOLVED:
-                unsolved = min(unsolved, bound)
+                unsolved = min(unsolved, bound)  # Harmless if a better fit turns up.
                 continue
             if outcome == FEASIBLE and bound < best - slack:
                 best = bound
@@ -87,19 +87,18 @@ def relax(
     _offer_rows(work, node, height)
     _warm_start(work, memo)
     tolerance = project(work, table, best if work.dual else math.inf)
-    if not tolerance + dot(work.residual, work.residual) < math.inf:
-        reached = math.sqrt(dot(work.spanned, work.spanned))
+    assign(work.gap, 1.0, work.spanned if work.dual else work.residual)
+    distance = math.sqrt(dot(work.gap, work.gap))
+    if math.isnan(tolerance) or not distance < math.inf:
         work.count = memo.count = 0
-        return reached if work.dual and reached < math.inf else 0.0, UNSOLVED
+        return distance if work.dual and distance < math.inf else 0.0, UNSOLVED
     if work.dual:
-        assign(work.gap, 1.0, work.spanned)
         unreflect(work, work.gap)
         feasible = _other_orders_keep_sign(work, table, height, tolerance)
     else:
-        assign(work.gap, 1.0, work.residual)
         feasible = _active_rows_share_a_path(work, node, height)
     _remember(work, memo)
-    return math.sqrt(dot(work.gap, work.gap)), FEASIBLE if feasible else INFEASIBLE
+    return distance, FEASIBLE if feasible else INFEASIBLE
 
 
 @compiled
@@ -121,7 +120,7 @@ def _offer_rows(work: Work, node: int, height: int) -> None:
 @compiled
 def _warm_start(work: Work, memo: Memo) -> None:
     """Start from the node's last active rows, or else from the latest that it can use."""
-    work.amounts[:] = 1.0
+    work.amounts[:] = 1.0  # Any positive amounts are a feasible start.
     if memo.count > 0:
         work.count = memo.count
         for j in range(work.count):
@@ -138,6 +137,7 @@ def _warm_start(work: Work, memo: Memo) -> None:
 
 @compiled
 def _active_rows_share_a_path(work: Work, node: int, height: int) -> bool:
+    """Whether each active row lies on the way down to the next, so one leaf has them all."""
     for j in range(work.count):
         row = work.active[j]
         while node < row and height > 1:
@@ -150,6 +150,7 @@ def _active_rows_share_a_path(work: Work, node: int, height: int) -> bool:
 
 @compiled
 def _other_orders_keep_sign(work: Work, table: FloatArray, height: int, tolerance: float) -> bool:
+    """Whether every order that the node leaves open happens to satisfy one of its two signs."""
     for level in range(work.levels - height + 1, work.levels):
         broken = 0
         for side in range(2):
