@@ -6,14 +6,14 @@ from collections import Counter
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
-import problems
 import pytest
-from problems import FREQUENCY, RIPPLE, TROUGH, dip
 from scipy import stats
 
 import jointfit as jf
+import problems
 from jointfit.chains.manifest import run_path
 from jointfit.models import Function, Gaussian, Template
+from problems import FREQUENCY, RIPPLE, TROUGH, dip
 
 MARKUP = '<script>alert("x")</script> & $a_1$'
 NAMES = [MARKUP, "_é/ü {{ 7 * 7 }}", "long " + "n" * 150]

@@ -7,16 +7,19 @@ it: for a window, pass axes from `matplotlib.pyplot.subplots`.
 
 from jointfit.plots.checks import null_histogram, pp_plot
 from jointfit.plots.ladder import evidence_ladder
+from jointfit.plots.misfit import basis_scan, sign_patterns
 from jointfit.plots.posteriors import corner
 from jointfit.plots.regions import allowed_regions
 from jointfit.plots.spectra import foreground_change, joint_fit
 
 __all__ = [
     "allowed_regions",
+    "basis_scan",
     "corner",
     "evidence_ladder",
     "foreground_change",
     "joint_fit",
     "null_histogram",
     "pp_plot",
+    "sign_patterns",
 ]

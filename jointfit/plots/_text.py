@@ -61,6 +61,7 @@ def legend_above(ax: Axes, handles: Sequence[Artist], labels: Sequence[str]) -> 
         loc="lower left",
         bbox_to_anchor=(0, 1),
         ncols=columns,
+        alignment="left",
         borderaxespad=0,
         columnspacing=1.2,
         handlelength=1.8,

@@ -49,7 +49,7 @@ def evidence_ladder(
     )
     for row, (delta, error) in enumerate(zip(deltas[1:], errors[1:], strict=True), 1):
         ax.annotate(
-            signed(delta, ".2f" if delta > -100 else ".0f"),
+            signed(delta, ".2f" if delta > -100 else ".0f" if delta > -1e5 else ".1e"),
             (delta - error, row),
             xytext=(-6, 0),
             textcoords="offset points",
@@ -80,8 +80,8 @@ def _scale_axis(ax: Axes, low: float, high: float) -> None:
         return
     ax.set_xscale("asinh", linear_width=1.0)
     reach = math.asinh(high) - math.asinh(low)
-    left = math.sinh(math.asinh(low) - 0.16 * reach)
-    ticks = _spaced_ticks(-left, reach * (0.1 if low > -1e4 else 0.17))
+    left = math.sinh(math.asinh(low) - (0.16 if low > -1e4 else 0.26) * reach)
+    ticks = _spaced_ticks(-left, reach * (0.1 if low > -1e4 else 0.2))
     ax.set_xticks(ticks, [signed(tick, "g") for tick in ticks])
     ax.xaxis.set_minor_locator(NullLocator())
     ax.set_xlim(left, math.sinh(math.asinh(high) + 0.04 * reach))

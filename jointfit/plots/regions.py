@@ -105,14 +105,15 @@ def allowed_regions(
 
     maps = [slices.patterns(*pair) for pair in pairs]
     codes, areas = np.unique(maps, return_counts=True)
-    by_area = [int(code) for code in codes[np.argsort(-areas)] if code != _FORBIDDEN]
-    colours = dict(zip(by_area, COLOURS, strict=False))
+    best_first = dict.fromkeys([maps[0][_STEPS // 2, _STEPS // 2], *codes[np.argsort(-areas)]])
+    allowed = [int(code) for code in best_first if code != _FORBIDDEN]
+    colours = dict(zip(allowed, COLOURS, strict=False))
     for ax, pair, patterns in zip(panels, pairs, maps, strict=True):
         _draw_slice(ax, slices, pair, patterns, colours, foreground.basis)
         if axes is None:
             ax.label_outer()
     columns = 2 if axes is None and len(chosen) > 3 else 1
-    key = _add_legend(panels[0], slices, colours, columns, has_others=len(by_area) > len(colours))
+    key = _add_legend(panels[0], slices, colours, columns, has_others=len(allowed) > len(colours))
     # In a triangle it fills the empty corner, and needs no room of its own.
     key.set_in_layout(axes is not None or len(panels) == 1)
     return figure_of(panels[0])
@@ -188,7 +189,7 @@ def _add_legend(
     entries["a derivative crosses zero"] = Patch(color=_FORBIDDEN_COLOUR)
     entries["χ² in steps of ×10"] = Line2D([], [], color="#AAAAAA", linewidth=0.8)
     entries["best fit"] = Line2D([], [], **_MARK)
-    orders = ", ".join(map(str, slices.fit.constrained_orders)) or "(none is constrained)"
+    orders = ", ".join(map(str, slices.fit.constrained_orders)) or "(all free)"
     return legend(
         ax,
         list(entries.values()),

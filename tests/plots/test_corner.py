@@ -1,11 +1,11 @@
 import math
 
 import numpy as np
-import problems
 import pytest
 from matplotlib.figure import Figure
 
 import jointfit as jf
+import problems
 from jointfit.chains._anesthetic import import_anesthetic
 from jointfit.models import Gaussian, Sinusoid
 

@@ -3,9 +3,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from problems import SPECTRUM
 
 import jointfit as jf
+from problems import SPECTRUM
 
 
 def ranking(evidences, *, failures=None, unfinished=(), foregrounds=None):

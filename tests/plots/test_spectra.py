@@ -5,9 +5,9 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from problems import FOREGROUND, SPECTRUM
 
 import jointfit as jf
+from problems import FOREGROUND, SPECTRUM
 
 
 def curves(ax):

@@ -1,0 +1,124 @@
+"""Runs each notebook at its reduced size, and checks what its prose claims."""
+
+import ast
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+NOTEBOOKS = Path(__file__).parents[1] / "notebooks"
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    """Executes a notebook, and gives the value that each expression has at its end."""
+    monkeypatch.setenv("JOINTFIT_QUICK", "1")
+    monkeypatch.delenv("MPLBACKEND", raising=False)  # The kernel then draws inline, as for a user.
+
+    def execute(name, *, figures, **expressions):
+        notebook = nbformat.read(NOTEBOOKS / f"{name}.ipynb", as_version=4)
+        items = ", ".join(f"{key!r}: {expression}" for key, expression in expressions.items())
+        notebook.cells.append(nbformat.v4.new_code_cell(f"print({{{items}}})"))
+        NotebookClient(notebook, timeout=900, resources={"metadata": {"path": tmp_path}}).execute()
+        outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+        assert sum("image/png" in output.get("data", {}) for output in outputs) == figures
+        assert not [output.text for output in outputs if "Warning: " in _errors(output)]
+        return ast.literal_eval("".join(output.text for output in notebook.cells[-1].outputs))
+
+    return execute
+
+
+def _errors(output):
+    return output.text if output.get("name") == "stderr" else ""
+
+
+def test_the_notebooks_are_committed_without_outputs():
+    paths = sorted(NOTEBOOKS.glob("*.ipynb"))
+    assert [path.stem for path in paths] == ["1-tour", "2-edges", "3-smooth-signals", "4-leda"]
+    for path in paths:
+        cells = nbformat.read(path, as_version=4).cells
+        assert not any(cell.get("outputs") or cell.get("execution_count") for cell in cells)
+
+
+def test_tour(run, tmp_path):
+    found = run(
+        "1-tour",
+        figures=9,
+        order="list(comparison.table.index)",
+        runner_up="float(comparison.table.delta_log_evidence.iloc[1])",
+        false_alarms="null.exceedances",
+        report="str(report)",
+    )
+    assert found["order"][0] == "both"
+    assert found["runner_up"] < -5
+    assert found["false_alarms"] == 0
+    assert "Injection and recovery" in (tmp_path / found["report"]).read_text(encoding="utf-8")
+
+
+def test_edges(run, data_folder, monkeypatch):
+    monkeypatch.setenv("JOINTFIT_DATA", str(data_folder))
+    found = run(
+        "2-edges",
+        figures=8,
+        smooth_rms="smooth_fit.rms",
+        joint_rms="ripple_fit.rms",
+        ripple="ripple_fit.values",
+        sampled_rms="comparison['sinusoid'].rms",
+        sampled_ripple="comparison['sinusoid'].best_fit",
+        evidences="{k: (v.log_evidence, v.log_evidence_error) for k, v in comparison.items()}",
+        bowman="bowman_fit.values",
+    )
+    assert round(1000 * found["smooth_rms"], 1) == 40.4
+    for rms, ripple in (("joint_rms", "ripple"), ("sampled_rms", "sampled_ripple")):
+        assert round(1000 * found[rms], 1) == 20.0
+        assert round(1000 * found[ripple]["sinusoid_amplitude"], 1) == 56.6
+        assert round(found[ripple]["sinusoid_period"], 1) == 12.1
+    assert round(found["bowman"]["flattened_gaussian_centre"]) == 78
+
+    by_importance_sampling = {
+        "foreground only": 216.85,
+        "sinusoid": 292.90,
+        "Gaussian + sinusoid": 292.87,
+        "fixed sinusoid": 303.03,
+        "flattened profile": 289.58,
+    }
+    for name, expected in by_importance_sampling.items():
+        evidence, error = found["evidences"][name]
+        assert abs(evidence - expected) < 4 * error, name
+
+
+def test_smooth_signals(run):
+    found = run(
+        "3-smooth-signals",
+        figures=3,
+        log_odds="study['Δ ln Z'].to_dict()",
+        left="left.to_dict()",
+        extra_turns="extra_turns.mean().to_dict()",
+    )
+    log_odds = found["log_odds"]
+    for foreground in ("smooth", "polynomial"):
+        assert log_odds["narrow", foreground] > 5
+        assert log_odds["no signal", foreground] < 1
+    assert log_odds["wide", "smooth"] < 1
+    assert log_odds["wide", "polynomial"] > 5
+    assert round(found["left"]["no signal"]["smooth in ν"]) == 136
+    assert min(found["extra_turns"], key=found["extra_turns"].get) == "smooth, m ≥ 2"
+
+
+def test_leda(run):
+    found = run(
+        "4-leda",
+        figures=5,
+        frequency="comparison.spectrum.frequency.tolist()",
+        provenance="comparison.spectrum.provenance",
+        evidences="comparison.table.log_evidence.to_dict()",
+        simulated="recovery.simulated.to_dict()",
+    )
+    assert found["frequency"] == pytest.approx([40 + 1.008 * channel for channel in range(45)])
+    assert found["provenance"].startswith("simulated")
+    assert (
+        found["evidences"]["both"] > found["evidences"]["damped"] > found["evidences"]["none"] + 5
+    )
+    for name, value in found["simulated"].items():  # The notebook restates the starter file.
+        assert f"{name.rpartition('_')[2]}={float(value)}" in found["provenance"]
