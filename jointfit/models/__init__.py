@@ -1,13 +1,13 @@
 """Signal and systematic components, which `+` and `sum()` compose into models."""
 
-from jointfit.models.base import Component, Model, describe_model
+from jointfit.models.base import Component as Component
+from jointfit.models.base import Model
+from jointfit.models.base import describe_model as describe_model
 from jointfit.models.function import Function
 from jointfit.models.signals import FlattenedGaussian, Gaussian, TanhStep, Template
 from jointfit.models.systematics import DampedSinusoid, Sinusoid
 
 __all__ = [
-    "KINDS",
-    "Component",
     "DampedSinusoid",
     "FlattenedGaussian",
     "Function",
@@ -16,7 +16,6 @@ __all__ = [
     "Sinusoid",
     "TanhStep",
     "Template",
-    "describe_model",
 ]
 
 KINDS: dict[str, type[Component]] = {

@@ -18,6 +18,11 @@ from jointfit.samplers.target import Target
 
 _SAMPLER = "sampler.pickle"
 
+# Draws from the whole prior are exact, and are kept up until only this percentage is accepted.
+# By then a signal's peak has usually emerged from the broad shelf where the foreground absorbs
+# it. Random walks mix badly between the two, which scatters evidences beyond their errors.
+_LEAST_PRIOR_EFFICIENCY = 1.2
+
 
 def run_dynesty(
     target: Target,
@@ -42,6 +47,7 @@ def run_dynesty(
                 nlive=settings.live_points,
                 sample="rwalk",
                 walks=settings.walks,
+                first_update={"min_eff": _LEAST_PRIOR_EFFICIENCY},
                 periodic=np.flatnonzero(periodic).tolist() or None,
                 rstate=stream.generator("dynesty", monitor.attempt),
             )

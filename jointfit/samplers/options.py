@@ -13,7 +13,7 @@ MPI_MODES = ("tasks", "shared", "off")
 
 # Chosen by measuring the bias of the evidence: see docs/performance.md.
 DEFAULT_EFFICIENCY = 0.03
-DEFAULT_WALKS = 30
+DEFAULT_WALKS = 60
 
 
 class ExecutionOptions(TypedDict, total=False):

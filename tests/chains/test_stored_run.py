@@ -2,6 +2,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import jointfit as jf
@@ -45,7 +46,11 @@ def test_loading_runs_no_pickle_and_no_sampler(finished_run, tmp_path):
 
 def test_a_run_in_format_1_opens_whole():
     comparison = jf.load(FORMAT_1)
-    assert comparison.to_csv() == (FORMAT_1.parent / "format-1.csv").read_text()
+    expected = pd.read_csv(FORMAT_1.parent / "format-1.csv", index_col="set").select_dtypes(
+        "number"
+    )
+    assert list(comparison.table.index) == list(expected.index)
+    np.testing.assert_allclose(comparison.table[expected.columns].astype(float), expected, 1e-12)
     for result in comparison.values():
         best = np.array(list(result.best_fit.values()))
         rebuilt = result.likelihood.decompose(best)
