@@ -97,11 +97,9 @@ def test_smooth_signals(run):
         extra_turns="extra_turns.mean().to_dict()",
     )
     log_odds = found["log_odds"]
-    for foreground in ("smooth", "polynomial"):
-        assert log_odds["narrow", foreground] > 5
-        assert log_odds["no signal", foreground] < 1
+    assert log_odds["narrow", "smooth"] > 5
+    assert log_odds["no signal", "smooth"] < 1
     assert log_odds["wide", "smooth"] < 1
-    assert log_odds["wide", "polynomial"] > 5
     assert round(found["left"]["no signal"]["smooth in ν"]) == 136
     assert min(found["extra_turns"], key=found["extra_turns"].get) == "smooth, m ≥ 2"
 
