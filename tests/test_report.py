@@ -11,10 +11,14 @@ from scipy import stats
 
 import jointfit as jf
 import problems
+from jointfit import models
 from jointfit.chains.manifest import run_path
+from jointfit.likelihoods import noise
 from jointfit.models import Function, Gaussian, Template
+from jointfit.report.images import formula
 from problems import FREQUENCY, RIPPLE, TROUGH, dip
 
+KINDS = models.KINDS | noise.KINDS
 MARKUP = '<script>alert("x")</script> & $a_1$'
 NAMES = [MARKUP, "_é/ü {{ 7 * 7 }}", "long " + "n" * 150]
 
@@ -110,6 +114,11 @@ def test_priors_come_from_the_description_even_for_a_lambda(awkward_run, page):
     assert ["period", "fixed at 9.0", "MHz"] in page.rows
     assert ["amplitude", "scipy.stats.gamma(a=2.0, loc=0.0, scale=0.1)"] in page.rows
     assert "temperature 60 rows" in page.text
+
+
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "function"])
+def test_every_formula_is_typeset_within_the_width_of_its_box(kind):
+    assert 20 < formula(KINDS[kind].formula).width < 500
 
 
 def test_failed_and_unfinished_sets_are_named(page):

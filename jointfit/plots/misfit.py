@@ -37,7 +37,8 @@ def basis_scan(
     for index, ((basis, rows), marker) in enumerate(groups):
         # Open markers of different shapes stay visible where bases fit alike.
         style = line_style(index) | {"marker": marker, "markerfacecolor": "none"}
-        handles += ax.plot("terms", quantity, data=rows.sort_values("terms"), lw=1.2, **style)
+        ordered = rows.sort_values("terms")
+        handles += ax.plot(ordered["terms"], ordered[quantity], linewidth=1.2, **style)
         is_apart = quantity == "chi2" and basis == "loglog_polynomial"
         labels.append(f"{basis} (in log₁₀ T)" if is_apart else str(basis))
     ax.set(xlabel="Number of terms $N$", ylabel=_QUANTITIES[quantity], yscale="log")

@@ -21,6 +21,7 @@ from jointfit.plots._canvas import COLOURS, Sheet, figure_of, require
 from jointfit.plots._text import all_shortened, legend, signed, widest
 
 _SHOWN_MASS = (0.001, 0.999)
+_BULK_MASS = (0.02, 0.98)
 _KERNELS = 600  # Of each two-dimensional density estimate; its cost is in proportion.
 _NEGLIGIBLE_WEIGHT = 1e-6  # Relative to the largest.
 _PHASE_BINS = 24
@@ -44,6 +45,14 @@ class _Cloud:
         values = dict(zip(result.names, columns, strict=False))
         return cls(values, weights[kept] / weights[kept].sum())
 
+    def bulk(self, *names: str) -> "_Cloud":
+        """Less any far tail in these parameters, which would blur their whole density estimate."""
+        kept = np.ones(len(self.weights), dtype=bool)
+        for name in names:
+            low, high = quantiles(self.values[name], self.weights, _BULK_MASS)
+            kept &= np.abs(self.values[name] - (low + high) / 2) <= 1.5 * (high - low)
+        return _Cloud({name: self.values[name][kept] for name in names}, self.weights[kept])
+
 
 def corner(
     results: Result | Iterable[Result] | Mapping[str, Result],
@@ -54,7 +63,8 @@ def corner(
     """The posteriors of up to six sets, overlaid, with contours around 68% and 95%.
 
     Each set appears in the panels of the parameters that it has. A phase whose posterior
-    straddles zero is drawn in one piece, so its axis may pass 0 or 2 pi.
+    straddles zero is drawn in one piece, so its axis may pass 0 or 2 pi. Outliers far beyond
+    the central 96% of a parameter are left out.
 
     Args:
         results: One result, a list of them, a comparison, or a mapping from label to result.
@@ -148,7 +158,8 @@ def _join_phase(name: str, clouds: list[_Cloud]) -> None:
 
 
 def _limits(name: str, clouds: list[_Cloud]) -> tuple[float, float]:
-    ends = [quantiles(c.values[name], c.weights, _SHOWN_MASS) for c in clouds if name in c.values]
+    bulks = [cloud.bulk(name) for cloud in clouds if name in cloud.values]
+    ends = [quantiles(bulk.values[name], bulk.weights, _SHOWN_MASS) for bulk in bulks]
     return float(np.min(ends)), float(np.max(ends))
 
 
@@ -218,16 +229,17 @@ def _panels(axes: Any) -> Iterable[tuple[str, str, Any]]:
 def _draw(axes: Any, cloud: _Cloud, colour: str) -> None:
     plot = import_anesthetic().plot
     layer = 1 + 1 / (1 + len(cloud.values))  # Larger sets tend to be broader, so they go beneath.
-    shared = {"weights": cloud.weights, "q": _SHOWN_MASS, "color": colour, "zorder": layer}
+    look = {"q": _SHOWN_MASS, "color": colour, "zorder": layer}
     for across, up, ax in _panels(axes):
         if across not in cloud.values or up not in cloud.values:
             continue
+        bulk = cloud.bulk(across, up)
+        x, y, weights = bulk.values[across], bulk.values[up], bulk.weights
         if across == up:
-            plot.kde_plot_1d(ax.twin, cloud.values[across], linewidth=1.5, **shared)
+            plot.kde_plot_1d(ax.twin, x, weights, linewidth=1.5, **look)
         else:
-            pair = cloud.values[across], cloud.values[up]
-            kernels = min(_KERNELS, len(cloud.weights))
-            plot.kde_contour_plot_2d(ax, *pair, ncompress=kernels, alpha=0.6, lw=0.7, **shared)
+            count = min(_KERNELS, len(weights))
+            plot.kde_contour_plot_2d(ax, x, y, weights, ncompress=count, alpha=0.6, lw=0.7, **look)
 
 
 def _add_legend(first: Axes, entries: list[str]) -> None:

@@ -197,7 +197,7 @@ def foreground_change(
         before, after = (_Parts.of(comparison[name]) for name in (first, second))
     except KeyError as error:
         raise InputError(error.args[0]) from None
-    change = comparison.foreground_change(first, second).to_numpy(dtype=np.float64)
+    change = np.asarray(comparison.foreground_change(first, second), dtype=np.float64)
     traded = before.model - after.model
     unit = TemperatureUnit.suiting(change, traded)
 

@@ -63,6 +63,16 @@ def test_a_posterior_over_decades_has_a_log_axis_and_long_labels_fit(ripples, re
     assert sorted(scales.values()) == ["linear", "linear", "log"]
 
 
+def test_a_far_tail_does_not_blur_the_peak(run_copy):
+    result = jf.load(run_copy)["trough"]
+    depths, weights = result.samples["gaussian_amplitude"].to_numpy(), result.samples.get_weights()
+    expected = result.summary().at["gaussian_amplitude", "deviation"]
+    result.samples["gaussian_amplitude"] = np.where(weights == weights.max(), 1000, depths)
+    ((line,),) = densities(jf.plots.corner(result))
+    depth, density = line.get_data()
+    assert np.sqrt(np.cov(depth, aweights=density)) == pytest.approx(expected, rel=0.2)
+
+
 def test_given_axes_decide_the_parameters(comparison):
     names = ["sinusoid_amplitude", "gaussian_amplitude"]
     figure, axes = import_anesthetic().make_2d_axes(names, fig=Figure())
