@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from jointfit.checks.null import NullTest, null_test
     from jointfit.checks.sensitivity import PriorSensitivity, prior_sensitivity
     from jointfit.checks.stored import load_checks
+    from jointfit.config import read_job
     from jointfit.errors import (
         InputError,
         JointfitError,
@@ -60,6 +61,7 @@ _NAMES_BY_MODULE = {
     "checks.null": ("NullTest", "null_test"),
     "checks.sensitivity": ("PriorSensitivity", "prior_sensitivity"),
     "checks.stored": ("load_checks",),
+    "config": ("read_job",),
     "errors": (
         "InputError",
         "JointfitError",
@@ -138,6 +140,7 @@ __all__ = [
     "null_test",
     "plots",
     "prior_sensitivity",
+    "read_job",
     "read_spectra",
     "read_spectrum",
     "sample",

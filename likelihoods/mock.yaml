@@ -16,7 +16,7 @@ spectrum:
 
 foreground:
   kind: smooth
-  terms: 11
+  terms: 13  # Eleven leave 5 mK of this sky, enough to bias the trough.
 
 noise:
   kind: white

@@ -65,7 +65,7 @@ class Posterior:
     @cached_property
     def best_point(self) -> FloatArray:
         """The likeliest sample, polished: a sampler stops well short of the very peak."""
-        from scipy.optimize import minimize
+        from scipy.optimize import Bounds, minimize
 
         likelihood, dimensions = self.likelihood, len(self.likelihood.names)
         if not dimensions:
@@ -82,7 +82,7 @@ class Posterior:
             lambda cube: -likelihood(likelihood.prior_transform(cube)),
             start,
             method="Nelder-Mead",
-            bounds=[(0, 1)] * dimensions,
+            bounds=Bounds(np.zeros(dimensions), np.ones(dimensions)),
             options=options,
         )
         return np.asarray(likelihood.prior_transform(found.x))

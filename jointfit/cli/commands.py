@@ -17,9 +17,7 @@ def run(
     force: bool,
     **flags: Any,
 ) -> int:
-    from jointfit.config import read_job
-
-    job = read_job(likelihood, models, data)
+    job = jointfit.read_job(likelihood, models, data)
     options = job.options | {name: value for name, value in flags.items() if value is not None}
     comparison = jointfit.compare(
         job.spectrum,

@@ -9,8 +9,9 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from jointfit._jit import INPUT_VECTOR
 from jointfit._types import FloatArray
-from jointfit.models._compile import INPUT_VECTOR, OUTPUT_VECTOR, entry_point, inlined
+from jointfit.models._compile import OUTPUT_VECTOR, entry_point, inlined
 from jointfit.models._kernel import nonzero
 from jointfit.priors import SMALLEST_TAIL
 

@@ -1,23 +1,18 @@
 """How the model and prior kernels are compiled and called."""
 
-import hashlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 
+from jointfit._jit import OPTIONS, cached_kernel
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-_OPTIONS: dict[str, Any] = {
-    "error_model": "numpy",
-    "fastmath": {"contract"},  # Reordering sums would undo the exponential's exact reduction.
-    "no_cfunc_wrapper": True,
-    "_nrt": False,  # Nothing allocates, so there are no references to count.
-}
+# Reordering sums would undo the exponential's exact reduction.
+_OPTIONS = OPTIONS | {"fastmath": {"contract"}}
 
-# Any float64 vector, whatever its strides.
-INPUT_VECTOR = numba.types.Array(numba.float64, 1, "A", readonly=True)
 OUTPUT_VECTOR = numba.float64[::1]
 
 
@@ -34,11 +29,5 @@ def entry_point(function: _Function, *argument_types: object) -> _Function:
     """
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
-    # numba notices changes to the kernel's own file only, so its name covers the others.
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("_[!_]*.py")))
-    function.__qualname__ += "_" + hashlib.sha256(b"".join(sources)).hexdigest()[:12]
-    try:
-        dispatcher: Any = numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # There is nowhere to write the cache.
-        dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher = cached_kernel(function, Path(__file__).parent.glob("_[!_]*.py"), _OPTIONS)
     return cast(_Function, dispatcher.compile(argument_types))

@@ -9,8 +9,9 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from jointfit._jit import INPUT_VECTOR
 from jointfit._types import FloatArray
-from jointfit.models._compile import INPUT_VECTOR, OUTPUT_VECTOR, entry_point, inlined
+from jointfit.models._compile import OUTPUT_VECTOR, entry_point, inlined
 from jointfit.models._elementary import exp, expm1, sin_turns
 
 GAUSSIAN, FLATTENED_GAUSSIAN, SINUSOID, DAMPED_SINUSOID, TANH_STEP, TEMPLATE = range(6)

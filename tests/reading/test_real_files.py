@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from support import unavailable
 
 from jointfit.errors import InputError
 from jointfit.foregrounds import Smooth
 from jointfit.reading import read_spectra, read_spectrum
+from support import unavailable
 
 
 @pytest.fixture
