@@ -17,7 +17,7 @@ from memory import watch_memory
 
 
 def run_atlas(size: int, processes: int, output: str) -> None:
-    step = TanhStep(amplitude=(0, 0.1), centre=(60, 90), width=(1, 20))
+    step = TanhStep(amplitude=(0, 0.1), redshift=(14, 24), duration=(0.5, 5))
     fast = Sinusoid(amplitude=(0, 0.05), period=(2, 8))
     ceilings = np.geomspace(0.1, 1, size // 16)
     sets = jf.atlas(

@@ -65,12 +65,16 @@ class Posterior:
     @cached_property
     def best_point(self) -> FloatArray:
         """The likeliest sample, polished: a sampler stops well short of the very peak."""
-        from scipy.optimize import Bounds, minimize
+        from scipy.optimize import minimize
 
         likelihood, dimensions = self.likelihood, len(self.likelihood.names)
         if not dimensions:
             return np.empty(0)
-        start = self.run.cube[-1]
+
+        def cost(cube: FloatArray) -> float:
+            return -float(likelihood(likelihood.prior_transform(cube)))
+
+        start: FloatArray = self.run.cube[-1]
         steps = self.run.cube[-20:].std(axis=0) * np.where(start < 0.5, 1, -1)
         options: Any = {
             "initial_simplex": np.vstack([start, start + np.diag(steps)]),
@@ -79,10 +83,10 @@ class Posterior:
             "fatol": 1e-6,
         }
         found = minimize(
-            lambda cube: -likelihood(likelihood.prior_transform(cube)),
+            cost,
             start,
             method="Nelder-Mead",
-            bounds=Bounds(np.zeros(dimensions), np.ones(dimensions)),
+            bounds=[(0.0, 1.0)] * dimensions,
             options=options,
         )
         return np.asarray(likelihood.prior_transform(found.x))

@@ -1,7 +1,7 @@
 """Foregrounds whose derivatives do not cross zero."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY
 from typing import TYPE_CHECKING
 
@@ -101,7 +101,9 @@ class Smooth(Foreground):
 
     def _check_orders(self) -> None:
         self._set(lowest_order=whole_number("lowest_order", self.lowest_order, 0))
-        if isinstance(self.free_orders, str) or not isinstance(self.free_orders, Iterable):
+        if isinstance(self.free_orders, str | Mapping) or not isinstance(
+            self.free_orders, Iterable
+        ):
             raise InputError(f"free_orders must be a list of orders, not {self.free_orders!r}.")
         free = {whole_number("Each of free_orders", order, 0) for order in self.free_orders}
         self._set(free_orders=tuple(sorted(free)))

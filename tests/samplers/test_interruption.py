@@ -11,7 +11,8 @@ from problems import TROUGH_EVIDENCE, agrees
 from support import finish, run_script, start_script, wait_until, wait_until_gone
 
 SCRIPT = """
-import os, sys
+import signal, sys
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A background shell ignores it.
 slow = slow_trough(5e-4 if {sampler!r} == "dynesty" else 5e-3)
 compare({{"quick": TROUGH + RIPPLE, "slow": slow}}, sampler={sampler!r}, processes=1,
         output="a folder with spaces/" + "long" * 40, checkpoint_seconds=0.1)
