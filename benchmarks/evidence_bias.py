@@ -34,6 +34,7 @@ def main() -> None:
     parser.add_argument("--sets", nargs="+", choices=list(ALL_SETS), default=list(MAIN_SETS))
     parser.add_argument("--repeats", type=int, default=16)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--live-points", type=int)
     parser.add_argument("--efficiency", type=float)
     parser.add_argument("--walks", type=int)
     parser.add_argument("--processes", type=int)

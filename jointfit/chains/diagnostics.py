@@ -98,6 +98,14 @@ def _piled_parameters(posterior: Posterior) -> Iterator[tuple[str, str]]:
             yield name, edge
 
 
+def combined_p_value(p_values: Sequence[float]) -> float:
+    """Fisher's method, which sees a slight bias that repeats share but none shows alone."""
+    from scipy.special import chdtrc
+
+    with np.errstate(divide="ignore"):
+        return float(chdtrc(2 * len(p_values), -2 * np.log(p_values).sum()))
+
+
 def excess_scatter(values: Sequence[float], errors: Sequence[float]) -> float | None:
     """The ratio of repeats' scatter to their quoted error, if too large to be chance."""
     from scipy.special import chdtrc

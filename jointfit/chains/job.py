@@ -10,6 +10,7 @@ from jointfit.chains.encoding import digest, spectrum_checksums
 from jointfit.chains.posterior import Posterior
 from jointfit.chains.problem import Problem
 from jointfit.errors import ModelError
+from jointfit.samplers.choice import tuned_for
 from jointfit.samplers.monitor import Monitor
 from jointfit.samplers.nested import run_nested
 from jointfit.samplers.options import Settings
@@ -35,12 +36,15 @@ class SamplingJob:
             )
         start = time.monotonic()
         likelihood = self.problem.likelihood()
-        run = run_nested(likelihood, self.settings, self.stream, monitor, self._identity())
+        settings = tuned_for(self.settings, len(likelihood.names) - len(likelihood.noise.free))
+        run = run_nested(likelihood, settings, self.stream, monitor, self._identity(settings))
         if run is None:
             return None
         account = {
             "sampler": self.settings.sampler if likelihood.names else None,
             "sampler_version": self.sampler_version if likelihood.names else None,
+            "efficiency": settings.efficiency,
+            "walks": settings.walks,
             "stream": asdict(self.stream),
             "ranks": monitor.team.size,
             "calls": run.calls,
@@ -49,11 +53,11 @@ class SamplingJob:
         }
         return self.summarise(Posterior(likelihood, run, self.stream), account)
 
-    def _identity(self) -> str:
+    def _identity(self, settings: Settings) -> str:
         return digest(
             spectrum_checksums(self.problem.spectrum),
             self.description,
-            asdict(self.settings),
+            asdict(settings),
             self.sampler_version,
             asdict(self.stream),
         )

@@ -11,7 +11,7 @@ import numpy as np
 from jointfit._types import Description, FloatArray
 from jointfit.chains import display
 from jointfit.chains._anesthetic import import_anesthetic
-from jointfit.chains.diagnostics import excess_scatter, warnings_from
+from jointfit.chains.diagnostics import combined_p_value, excess_scatter, warnings_from
 from jointfit.chains.posterior import nested_samples
 from jointfit.chains.problem import Problem
 from jointfit.chains.record import BAND_QUANTILES, Record
@@ -160,13 +160,16 @@ class Result:
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("repeat")
 
     @property
+    def insertion_p_value(self) -> float | None:
+        """The insertion-index test over all repeats, or None where nothing was sampled."""
+        p_values = [each["insertion_p_value"] for each in self._of_each_run("diagnostics")]
+        return None if None in p_values else combined_p_value(p_values)
+
+    @property
     def warnings(self) -> list[str]:
         """Reasons to doubt the evidence or the model."""
-        diagnostics = dict(self._best.summary["diagnostics"])
-        p_values = [each["insertion_p_value"] for each in self._of_each_run("diagnostics")]
-        if None not in p_values:  # The worst run, allowing for how many there are.
-            diagnostics["insertion_p_value"] = min(1.0, min(p_values) * len(p_values))
-        found = list(warnings_from(diagnostics))
+        diagnostics = self._best.summary["diagnostics"]
+        found = list(warnings_from(diagnostics | {"insertion_p_value": self.insertion_p_value}))
         if ratio := self._excess_scatter:
             found.append(
                 f"its {len(self._records)} repeats scatter {ratio:.1f} times as much as their "
@@ -207,8 +210,8 @@ class Result:
         return [record.summary[key] for record in self._records]
 
     def _headline(self) -> str:
-        p_values = [each["insertion_p_value"] for each in self._of_each_run("diagnostics")]
-        insertion = "not available" if None in p_values else f"p = {min(p_values):.2g}"
+        p_value = self.insertion_p_value
+        insertion = "not available" if p_value is None else f"p = {p_value:.2g}"
         return (
             f"{self.name}: log-evidence {self.log_evidence:.2f} ± {self.log_evidence_error:.2f}, "
             f"best-fit RMS {display.temperature(self.rms)}, insertion-index test {insertion}"

@@ -6,7 +6,12 @@ from dataclasses import replace
 
 from jointfit.errors import InputError, SamplerError
 from jointfit.samplers.multinest_library import HOW_TO_INSTALL, find_multinest
-from jointfit.samplers.options import DEFAULT_EFFICIENCY, DEFAULT_WALKS, Settings
+from jointfit.samplers.options import Settings
+
+# MultiNest's efficiency and dynesty's walks, chosen by measuring evidences against known values
+# (docs/performance.md). The usual ones fall short for a flattened Gaussian plus a sinusoid.
+_USUAL, _CAREFUL = (0.03, 60), (0.001, 180)
+_MANY_PARAMETERS = 7
 
 
 def complete_settings(asked: Settings, stored: Settings | None) -> Settings:
@@ -17,13 +22,18 @@ def complete_settings(asked: Settings, stored: Settings | None) -> Settings:
     if seed is None:
         seed = stored.seed if stored else secrets.randbits(32)
 
-    # A stored run keeps its own tuning, so it still resumes if a release changes the default.
-    tuning = stored if stored and stored.sampler == sampler else Settings()
-    if sampler == "multinest":
-        efficiency, walks = asked.efficiency or tuning.efficiency or DEFAULT_EFFICIENCY, None
-    else:
-        efficiency, walks = None, asked.walks or tuning.walks or DEFAULT_WALKS
+    earlier = stored if stored and stored.sampler == sampler else Settings()
+    efficiency = (asked.efficiency or earlier.efficiency) if sampler == "multinest" else None
+    walks = (asked.walks or earlier.walks) if sampler == "dynesty" else None
     return replace(asked, sampler=sampler, seed=seed, efficiency=efficiency, walks=walks)
+
+
+def tuned_for(settings: Settings, model_parameters: int) -> Settings:
+    """The settings of one run: where the user left it open, a larger model gets more care."""
+    efficiency, walks = _USUAL if model_parameters < _MANY_PARAMETERS else _CAREFUL
+    if settings.sampler == "multinest":
+        return replace(settings, efficiency=settings.efficiency or efficiency)
+    return replace(settings, walks=settings.walks or walks)
 
 
 def _best_sampler() -> str:

@@ -11,10 +11,6 @@ from jointfit.errors import InputError
 SAMPLERS = ("auto", "multinest", "dynesty")
 MPI_MODES = ("tasks", "shared", "off")
 
-# Chosen by measuring the bias of the evidence: see docs/performance.md.
-DEFAULT_EFFICIENCY = 0.03
-DEFAULT_WALKS = 60
-
 
 class ExecutionOptions(TypedDict, total=False):
     """Keyword arguments that change how the work is done, but not its result."""
@@ -40,7 +36,7 @@ class RunOptions(ExecutionOptions, total=False):
 
 @dataclass(frozen=True)
 class Settings:
-    """What a result depends on besides the problem. None is filled in when a run starts."""
+    """What a result depends on besides the problem. None is filled in by `choice`."""
 
     sampler: str = "auto"
     live_points: int = 500

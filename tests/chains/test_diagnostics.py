@@ -3,6 +3,7 @@ import pytest
 
 from jointfit.chains._anesthetic import import_anesthetic
 from jointfit.chains.diagnostics import (
+    combined_p_value,
     insertion_indexes,
     insertion_p_value,
     piled_edge,
@@ -36,6 +37,11 @@ def test_insertion_indexes_equal_those_of_anesthetic():
 
 def test_the_insertion_test_needs_birth_contours():
     assert insertion_p_value(np.zeros(5), np.full(5, -np.inf)) is None
+
+
+def test_repeats_expose_a_bias_that_no_one_run_does():
+    assert combined_p_value([0.04]) == pytest.approx(0.04)
+    assert combined_p_value([0.04] * 8) < 1e-3 < combined_p_value([0.04, 0.3, 0.6, 0.9])
 
 
 def test_whiteness_p_values_are_uniform_for_noise_and_tiny_for_a_ripple():

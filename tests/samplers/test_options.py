@@ -32,6 +32,13 @@ def test_open_settings_come_from_the_stored_run():
     assert choice.complete_settings(Settings(), stored) == stored
 
 
+def test_a_large_model_gets_more_care_unless_the_user_has_chosen():
+    multinest, dynesty = Settings("multinest"), Settings("dynesty")
+    assert choice.tuned_for(multinest, 7).efficiency < choice.tuned_for(multinest, 6).efficiency
+    assert choice.tuned_for(dynesty, 7).walks > choice.tuned_for(dynesty, 6).walks
+    assert choice.tuned_for(Settings("multinest", efficiency=0.5), 7).efficiency == 0.5
+
+
 @pytest.fixture
 def without_multinest(monkeypatch):
     monkeypatch.setattr(choice, "find_multinest", lambda mpi=False: Library(None, "no such file"))
