@@ -120,3 +120,21 @@ def test_leda(run):
     )
     for name, value in found["simulated"].items():  # The notebook restates the starter file.
         assert f"{name.rpartition('_')[2]}={float(value)}" in found["provenance"]
+
+
+def test_a_function_defined_in_a_cell_runs_with_live_progress(tmp_path):
+    cells = [
+        "import numpy as np, jointfit as jf\n"
+        "def dip(nu, depth): return -depth * np.exp(-0.5 * ((nu - 75) / 3) ** 2)",
+        "spectrum = jf.simulate(model=jf.models.Function(dip, depth=0.2), seed=1)\n"
+        "sets = {'dip': jf.models.Function(lambda nu, depth: dip(nu, depth), depth=(0, 1))}\n"
+        "found = jf.compare(spectrum, jf.Smooth(13), sets, jf.WhiteNoise(0.02), seed=1)",
+        "print(found['dip'].best_fit['function_depth'])",
+    ]
+    notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)))
+    NotebookClient(notebook, timeout=900, resources={"metadata": {"path": tmp_path}}).execute()
+
+    shown = notebook.cells[1].outputs
+    assert "0/1 runs |" in "".join(output.get("text", "") for output in shown)
+    assert "<th>dip</th>" in shown[-1].data["text/html"]
+    assert float(notebook.cells[2].outputs[0].text) == pytest.approx(0.2, abs=0.05)

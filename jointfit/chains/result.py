@@ -147,6 +147,8 @@ class Result:
             "log_evidence_error",
             "sampler",
             "sampler_version",
+            "efficiency",
+            "walks",
             "calls",
             "seconds",
         )
