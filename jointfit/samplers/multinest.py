@@ -2,11 +2,13 @@
 
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from jointfit._types import FloatArray
 from jointfit.samplers import multinest_files as files
 from jointfit.samplers.monitor import Monitor
 from jointfit.samplers.multinest_library import import_pymultinest
@@ -17,6 +19,7 @@ from jointfit.samplers.target import STOP, Target
 
 _NEXT_DRAW = "next_draw"
 _CALLS_PER_ITERATION = 20
+_PILOT_DRAWS = 4000
 
 
 def run_multinest(
@@ -30,7 +33,10 @@ def run_multinest(
         first_draw = int(saved.pop(_NEXT_DRAW, 0))
         for file in saved.keys() & files.STATE_FILES:
             (folder / file).write_bytes(saved[file])
-        callback = _Callback(target, monitor, folder, identity, first_draw, settings.live_points)
+        turn = _turn_away_from_the_edges(target, stream)
+        callback = _Callback(
+            target, turn, monitor, folder, identity, first_draw, settings.live_points
+        )
         update_interval = _update_interval(target, monitor.assignment.checkpoint_seconds)
         target.raise_error()
 
@@ -57,7 +63,20 @@ def run_multinest(
         target.raise_error()
         if monitor.team.rank:
             return None
-        return files.read_run(folder, target.dimensions, settings, callback.next_draw)
+        run = files.read_run(folder, target.dimensions, settings, callback.next_draw)
+        return replace(run, cube=(run.cube + turn) % 1)
+
+
+def _turn_away_from_the_edges(target: Target, stream: Stream) -> FloatArray:
+    """How far to rotate each phase's axis so that the likeliest of some prior draws is central.
+
+    MultiNest takes a peak that straddles the ends of an axis for two, and can lose one of them.
+    A rotation leaves the prior unchanged.
+    """
+    if not any(target.periodic):
+        return np.zeros(target.dimensions)
+    draws = stream.generator("pilot").random((_PILOT_DRAWS, target.dimensions))
+    return np.where(target.periodic, max(draws, key=target) - 0.5, 0.0)
 
 
 def _update_interval(target: Target, checkpoint_seconds: float) -> int:
@@ -81,6 +100,7 @@ class _Callback:
     def __init__(
         self,
         target: Target,
+        turn: FloatArray,
         monitor: Monitor,
         folder: Path,
         identity: str,
@@ -89,6 +109,7 @@ class _Callback:
     ) -> None:
         self.next_draw = first_draw
         self._target = target
+        self._turn = turn
         self._monitor = monitor
         self._folder = folder
         self._identity = identity
@@ -106,7 +127,7 @@ class _Callback:
             except BaseException as error:  # ctypes would drop it and return garbage.
                 self._target.error = error
                 return STOP
-        return self._target(np.array(cube[:dimensions]))
+        return self._target((self._turn + cube[:dimensions]) % 1)
 
     def _save_checkpoint(self) -> None:
         if self._monitor.team.rank:

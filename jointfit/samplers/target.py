@@ -20,6 +20,7 @@ class Target:
 
     def __init__(self, likelihood: Likelihood, monitor: Monitor) -> None:
         self.dimensions = len(likelihood.names)
+        self.periodic = likelihood.periodic
         self.error: BaseException | None = None
         self._likelihood = likelihood
         self._monitor = monitor
