@@ -2,10 +2,13 @@
 
 import difflib
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Mapping
 from numbers import Integral, Real
+from typing import Any, TypeAlias
 
 from jointfit.errors import InputError
+
+Check: TypeAlias = Callable[[str, object], object]
 
 
 def suggestion(word: object, known: Collection[str]) -> str:
@@ -32,3 +35,16 @@ def positive_number(name: str, value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
         raise InputError(f"{name} must be a positive number, not {value!r}.")
     return float(value)
+
+
+def switch(name: str, value: object) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return value
+
+
+def checked(options: Mapping[str, object], checks: Mapping[str, Check]) -> dict[str, Any]:
+    """Each option in its standard form, less those that are None."""
+    for name in options:
+        one_of("option", name, checks)
+    return {name: checks[name](name, value) for name, value in options.items() if value is not None}

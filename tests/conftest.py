@@ -27,7 +27,7 @@ def edges(data_folder):
 @pytest.fixture(scope="session")
 def multinest():
     """The version of the real library."""
-    from jointfit.samplers.multinest_library import find_multinest
+    from jointfit.samplers.multinest.library import find_multinest
 
     library = find_multinest()
     if not library.version:

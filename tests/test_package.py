@@ -1,4 +1,5 @@
 import ast
+import graphlib
 import re
 import subprocess
 import sys
@@ -9,17 +10,38 @@ import pytest
 import jointfit as jf
 
 ROOT = Path(__file__).parents[1]
-STAGES = [
-    "foregrounds models",
-    "likelihoods",
-    "samplers",
-    "chains",
-    "checks",
-    "plots",
-    "report",
-    "cli",
-]
-STAGE_OF = {name: number for number, names in enumerate(STAGES) for name in names.split()}
+PACKAGE = Path(jf.__file__).parent
+# Each may import only from itself and those before it. The modules beside them come first.
+FOLDERS = [
+    "reading", "datasets", "compiled", "workers", "foregrounds", "models", "likelihoods",
+    "simulation", "samplers", "evidence", "chains", "results", "runs", "checks", "plots",
+    "report", "config", "cli", "__main__",
+]  # fmt: skip
+
+
+def module_name(file):
+    return ".".join(file.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(
+        ".__init__"
+    )
+
+
+@pytest.fixture(scope="module")
+def imports():
+    """The modules that each module imports, inside functions and for type checking too."""
+    files = {module_name(file): file for file in PACKAGE.rglob("*.py")}
+    return {
+        name: {
+            whole if (whole := f"{node.module}.{alias.name}") in files else node.module
+            for node in ast.walk(ast.parse(file.read_text()))
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("jointfit")
+            for alias in node.names
+        }
+        for name, file in files.items()
+    }
+
+
+def folder_of(module):
+    return f"{module}.".split(".")[1]
 
 
 def test_no_public_name_loads_a_library_with_side_effects():
@@ -39,13 +61,22 @@ def test_the_reference_page_lists_exactly_the_public_names():
     assert listed == public
 
 
-@pytest.mark.parametrize("stage", STAGE_OF)
-def test_nothing_imports_from_a_later_stage(stage):
-    imported = {
-        node.module.split(".")[1]
-        for file in (ROOT / "jointfit" / stage).glob("*.py")
-        for node in ast.walk(ast.parse(file.read_text()))
-        if isinstance(node, ast.ImportFrom) and node.module.startswith("jointfit.")
-    }
-    assert imported
-    assert {name for name in imported if STAGE_OF.get(name, 0) > STAGE_OF[stage]} == set()
+def test_each_folder_imports_only_from_earlier_ones(imports):
+    def place(module):
+        return FOLDERS.index(folder_of(module)) if folder_of(module) in FOLDERS else -1
+
+    assert {file.parent.name for file in PACKAGE.glob("*/__init__.py")} <= set(FOLDERS)
+    assert [(a, b) for a, used in imports.items() for b in used if place(b) > place(a)] == []
+
+
+def test_workers_know_no_science(imports):
+    used = {b for a, modules in imports.items() if folder_of(a) == "workers" for b in modules}
+    assert set(map(folder_of, used)) == {"workers", "errors", "_validation"}
+
+
+def test_no_modules_import_each_other_in_a_circle(imports):
+    assert set(graphlib.TopologicalSorter(imports).static_order()) == set(imports)
+
+
+def test_only_helpers_outside_the_folders_have_a_leading_underscore():
+    assert list(PACKAGE.glob("*/**/_[!_]*.py")) == []

@@ -1,1 +1,1 @@
-"""The stored run, `Result` and `Comparison`, and the functions that make and open them."""
+"""The run on disk."""

@@ -6,7 +6,6 @@ import json
 import re
 import unicodedata
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -18,11 +17,6 @@ _SPECTRUM_ARRAYS = ("frequency", "temperature", "sigma", "weight", "covariance")
 
 def to_json(value: object) -> bytes:
     return (json.dumps(value, indent=1, ensure_ascii=False) + "\n").encode()
-
-
-def as_stored(value: object) -> Any:
-    """`value` as it would come back from a file, with lists for tuples."""
-    return json.loads(json.dumps(value))
 
 
 def checksum(content: bytes) -> str:

@@ -6,6 +6,7 @@ import tempfile
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 from jointfit.errors import StorageError
@@ -101,6 +102,21 @@ class RunFolder:
                 staged.replace(target)
             finally:
                 _delete(staged)
+
+
+@dataclass(frozen=True)
+class CheckpointFile:
+    folder: RunFolder
+    path: str
+
+    def load(self) -> bytes | None:
+        return self.folder.read(self.path)
+
+    def save(self, content: bytes) -> None:
+        self.folder.write(self.path, content)
+
+    def discard(self) -> None:
+        self.folder.remove(self.path)
 
 
 @contextmanager

@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from jointfit._types import Description, FloatArray
-from jointfit.chains.diagnostics import diagnose
 from jointfit.chains.encoding import checksum, from_npz, to_json, to_npz
 from jointfit.chains.folder import RunFolder
-from jointfit.chains.posterior import Posterior
 from jointfit.errors import StorageError
+from jointfit.evidence.diagnostics import diagnose
+from jointfit.evidence.posterior import Posterior
 from jointfit.likelihoods import Decomposition
 
 _SUMMARY = "result.json"

@@ -8,14 +8,14 @@ import numpy as np
 
 from jointfit._types import Description, FloatArray
 from jointfit._validation import positive_number, whole_number
-from jointfit.chains.display import html_lines
-from jointfit.chains.posterior import Posterior
-from jointfit.chains.result import Result
-from jointfit.chains.statistics import mean_and_deviation, unwrapped, wrapped
 from jointfit.checks.trials import Trial, check_path, require_result, run_trials, seed_for
 from jointfit.errors import InputError
-from jointfit.samplers.options import ExecutionOptions
+from jointfit.evidence.posterior import Posterior
+from jointfit.evidence.statistics import mean_and_deviation, unwrapped, wrapped
+from jointfit.results.display import html_lines
+from jointfit.results.result import Result
 from jointfit.samplers.seeds import Stream
+from jointfit.workers.options import ExecutionOptions
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,13 +8,13 @@ import numpy as np
 
 from jointfit._types import Description, FloatArray
 from jointfit._validation import whole_number
-from jointfit.chains.comparison import require_same_data
-from jointfit.chains.posterior import Posterior
-from jointfit.chains.result import Result
 from jointfit.checks.trials import Trial, check_path, require_result, run_trials, seed_for
 from jointfit.errors import InputError
-from jointfit.samplers.options import ExecutionOptions
+from jointfit.evidence.posterior import Posterior
+from jointfit.results.comparison import require_same_data
+from jointfit.results.result import Result
 from jointfit.samplers.seeds import Stream
+from jointfit.workers.options import ExecutionOptions
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -10,11 +10,11 @@ from jointfit._types import Description
 from jointfit._validation import one_of
 from jointfit.chains.encoding import to_json
 from jointfit.chains.folder import RunFolder
-from jointfit.chains.result import Result
-from jointfit.chains.statistics import effective_samples
 from jointfit.checks.trials import SUMMARY, check_path, require_result
 from jointfit.errors import InputError, JointfitWarning, StorageError
+from jointfit.evidence.statistics import effective_samples
 from jointfit.priors import Prior, PriorLike, as_prior
+from jointfit.results.result import Result
 
 _FEWEST_SAMPLES = 100
 _MOST_MASS_OUTSIDE = 1e-3

@@ -7,12 +7,12 @@ from typing import TypeAlias
 
 from jointfit._types import Description
 from jointfit.chains.folder import CHECKS
-from jointfit.chains.loading import open_run
 from jointfit.checks.injection import InjectionTest
 from jointfit.checks.null import NullTest
 from jointfit.checks.sensitivity import PriorSensitivity
 from jointfit.checks.trials import SUMMARY
 from jointfit.errors import StorageError
+from jointfit.results.loading import open_run
 
 Check: TypeAlias = NullTest | InjectionTest | PriorSensitivity
 

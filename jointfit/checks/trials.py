@@ -9,19 +9,18 @@ from typing import Any
 from jointfit._types import Description
 from jointfit._validation import whole_number
 from jointfit.chains.encoding import digest, spectrum_checksums, to_json
-from jointfit.chains.execution import CheckpointFile
-from jointfit.chains.folder import CHECKPOINTS, CHECKS, RunFolder, open_for_writing
-from jointfit.chains.job import SamplingJob
-from jointfit.chains.posterior import Posterior
-from jointfit.chains.problem import Problem
-from jointfit.chains.result import Result
+from jointfit.chains.folder import CHECKPOINTS, CHECKS, CheckpointFile, RunFolder, open_for_writing
 from jointfit.errors import InputError, JointfitError
+from jointfit.evidence.posterior import Posterior
+from jointfit.likelihoods.problem import Problem
+from jointfit.results.result import Result
+from jointfit.runs.sampling import Sampling
 from jointfit.samplers.choice import require_sampler
-from jointfit.samplers.crew import Crew
-from jointfit.samplers.lead import lead
-from jointfit.samplers.options import parse_execution
 from jointfit.samplers.seeds import Stream
-from jointfit.samplers.tasks import Task
+from jointfit.workers.dispatch import dispatch
+from jointfit.workers.options import parse_execution
+from jointfit.workers.pool import Pool
+from jointfit.workers.tasks import Task
 
 SUMMARY = "check.json"
 
@@ -73,16 +72,16 @@ def run_trials(
     `conclude` turns their outcomes, by name, into the summary that is stored and returned.
     """
 
-    def work(crew: Crew) -> Description:
+    def work(pool: Pool) -> Description:
         with open_for_writing(source._folder) as folder:
             source._best.verify()  # The folder may have been given to another problem since.
             pending = [name for name in trials if _read(folder, f"{path}/{name}.json") is None]
-            version = require_sampler(source._settings, crew.mpi_mode) if pending else None
+            version = require_sampler(source._settings, pool.mpi_mode) if pending else None
             errors: list[JointfitError] = []
             tasks = []
             for name in pending:
                 trial = trials[name]()
-                job = SamplingJob(
+                sampling = Sampling(
                     trial.problem,
                     trial.problem.describe(),
                     source._settings,
@@ -90,8 +89,8 @@ def run_trials(
                     trial.stream,
                     trial.summarise,
                 )
-                tasks.append(_task(folder, path, name, job, errors))
-            crew.run(tasks)
+                tasks.append(_task(folder, path, name, sampling, errors))
+            pool.run(tasks)
             if errors:  # Leaving out the simulations that failed would bias the answer.
                 raise errors[0]
             summary = conclude({name: _read(folder, f"{path}/{name}.json") for name in trials})
@@ -100,18 +99,18 @@ def run_trials(
                 folder.write(f"{path}/{SUMMARY}", to_json(summary | {"trials": len(trials)}))
             return summary
 
-    return lead(work, parse_execution(options), digest(path, len(trials)))
+    return dispatch(work, parse_execution(options), digest(path, len(trials)))
 
 
 def _task(
-    folder: RunFolder, path: str, name: str, job: SamplingJob, errors: list[JointfitError]
+    folder: RunFolder, path: str, name: str, sampling: Sampling, errors: list[JointfitError]
 ) -> Task:
     checkpoint = CheckpointFile(folder, f"{CHECKPOINTS}/{Path(path).name}-{name}.zip")
 
     def on_result(outcome: object) -> None:
         folder.write(f"{path}/{name}.json", to_json(outcome))
 
-    return Task(name, job, on_result, errors.append, checkpoint)
+    return Task(name, sampling, on_result, errors.append, checkpoint)
 
 
 def _read(folder: RunFolder, path: str) -> Any:

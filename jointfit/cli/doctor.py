@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
 
-from jointfit.samplers.crew import available_cores
-from jointfit.samplers.launcher import without_launcher
-from jointfit.samplers.multinest_library import HOW_TO_INSTALL, find_multinest
+from jointfit.samplers.multinest.library import HOW_TO_INSTALL, find_multinest
+from jointfit.workers.launcher import without_launcher
+from jointfit.workers.pool import available_cores
 
 _PATIENCE_SECONDS = 30
 # This names the library without starting MPI, which some login nodes forbid.

@@ -12,9 +12,10 @@ from pathlib import Path
 from jointfit.cli import commands
 from jointfit.cli.doctor import doctor
 from jointfit.errors import InputError, JointfitError, JointfitWarning
-from jointfit.samplers.launcher import detect_launch
-from jointfit.samplers.options import MPI_MODES, SAMPLERS
-from jointfit.samplers.world import launched_world
+from jointfit.samplers.options import SAMPLERS
+from jointfit.workers.launcher import detect_launch
+from jointfit.workers.options import MPI_MODES
+from jointfit.workers.ranks import launched_ranks
 
 _FAILED, _BAD_INPUT = 1, 2
 
@@ -89,10 +90,10 @@ def _show_warnings_plainly() -> None:
 def _report(error: JointfitError) -> None:
     """Under MPI rank 0 speaks for all: it has the same error, or is told of this one."""
     try:
-        world = launched_world()
+        ranks = launched_ranks()
     except JointfitError:
-        world = None
-    if world and world.rank and world.intact:
-        world.parting_words = f"with: {error}"
+        ranks = None
+    if ranks and ranks.rank and ranks.intact:
+        ranks.parting_words = f"with: {error}"
     else:
         print(f"jointfit: {error}", file=sys.stderr)

@@ -7,13 +7,13 @@ from jointfit.errors import SolverError
 from jointfit.foregrounds.cones import build_cones, needs_every_channel
 from jointfit.foregrounds.fit import crosses_zero
 from jointfit.foregrounds.kernel import linear
-from jointfit.foregrounds.problem import Problem
+from jointfit.foregrounds.least_squares import LeastSquares
 from jointfit.foregrounds.profiles import LinearProfile
 
 _FIRST_CHANNELS = 2000
 
 
-def best_series(problem: Problem) -> FloatArray:
+def best_series(problem: LeastSquares) -> FloatArray:
     """The series of the best fit over all patterns of signs."""
     expansion, orders, count = problem.expansion, problem.orders, len(problem.values)
     nothing = np.zeros(count)
@@ -32,7 +32,7 @@ def best_series(problem: Problem) -> FloatArray:
         channels = np.union1d(channels, extremes)
 
 
-def chi2_of_patterns(problem: Problem) -> FloatArray:
+def chi2_of_patterns(problem: LeastSquares) -> FloatArray:
     """The least chi-squared of each pattern, indexed by the paper's numbering of them."""
     cones = problem.cones
     distances = np.zeros(1 << cones.levels)

@@ -13,7 +13,7 @@ from jointfit.errors import InputError
 from jointfit.foregrounds.bases import Basis, Expansion, require_positive
 from jointfit.foregrounds.fit import Fit
 from jointfit.foregrounds.kernel.state import MAX_TERMS
-from jointfit.foregrounds.problem import Problem
+from jointfit.foregrounds.least_squares import LeastSquares
 from jointfit.foregrounds.profiles import LinearProfile, LogLogProfile, Profile
 from jointfit.foregrounds.whitening import Whitening
 from jointfit.spectrum import Spectrum
@@ -66,7 +66,7 @@ class Foreground(ABC):
             )
         if expansion.logarithmic:
             return LogLogProfile(expansion, orders, spectrum.temperature, whitening)
-        return LinearProfile(Problem(expansion, orders, spectrum.temperature, whitening))
+        return LinearProfile(LeastSquares(expansion, orders, spectrum.temperature, whitening))
 
     def describe(self) -> Description:
         """The kind and the constructor's arguments, ready for JSON or YAML."""
@@ -96,18 +96,18 @@ class Foreground(ABC):
     def _free_orders(self) -> tuple[int, ...]:
         return ()
 
-    def _solve(self, problem: Problem) -> FloatArray:
+    def _solve(self, problem: LeastSquares) -> FloatArray:
         """The series of the best fit."""
         return problem.series(problem.origin)
 
-    def _fit_problem(self, spectrum: Spectrum) -> Problem:
+    def _fit_problem(self, spectrum: Spectrum) -> LeastSquares:
         expansion = self._checked_expansion(spectrum)
         values, whitening = spectrum.temperature, Whitening.of(spectrum)
         if expansion.logarithmic:
             if spectrum.sigma is not None or spectrum.covariance is not None:
                 whitening = whitening.for_relative_errors(np.log(10) * values)
             values = np.log10(values)
-        return Problem(expansion, self._constrained_orders(), values, whitening)
+        return LeastSquares(expansion, self._constrained_orders(), values, whitening)
 
     def _checked_expansion(self, spectrum: Spectrum) -> Expansion:
         if not isinstance(spectrum, Spectrum):

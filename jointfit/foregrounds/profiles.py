@@ -9,13 +9,13 @@ from typing import NoReturn
 import numpy as np
 
 from jointfit._types import FloatArray
+from jointfit.compiled import INPUT_VECTOR, bind
 from jointfit.errors import InputError, SolverError
 from jointfit.foregrounds.bases import Expansion
 from jointfit.foregrounds.cones import Cones
 from jointfit.foregrounds.kernel import linear, loglog
-from jointfit.foregrounds.kernel.jit import bind
 from jointfit.foregrounds.kernel.state import aligned_zeros
-from jointfit.foregrounds.problem import Problem
+from jointfit.foregrounds.least_squares import LeastSquares
 from jointfit.foregrounds.whitening import Whitening
 
 FLOAT = np.dtype(float)
@@ -24,7 +24,7 @@ FLOAT = np.dtype(float)
 class Profile(ABC):
     """One foreground, spectrum and whitening. It holds scratch memory: use one for each thread."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: LeastSquares) -> None:
         self._problem = problem
 
     @abstractmethod
@@ -68,7 +68,7 @@ class Profile(ABC):
 class LinearProfile(Profile):
     """For a foreground that is linear in its coefficients."""
 
-    def __init__(self, problem: Problem, cones: Cones | None = None) -> None:
+    def __init__(self, problem: LeastSquares, cones: Cones | None = None) -> None:
         super().__init__(problem)
         self._cones = cones or problem.cones
         self._dense = problem.whitening.matrix
@@ -82,7 +82,7 @@ class LinearProfile(Profile):
 
     @cached_property
     def _chi2(self) -> Callable[..., float]:
-        return bind(linear.chi2, *self._state, self._channels, vectors=1)
+        return bind(linear.chi2, *self._state, self._channels, rest=[INPUT_VECTOR])
 
     @cached_property
     def _reweighted_state(self) -> tuple[FloatArray, ...]:
@@ -91,7 +91,9 @@ class LinearProfile(Profile):
 
     @cached_property
     def _reweighted_chi2(self) -> Callable[..., float]:
-        return bind(linear.reweighted_chi2, *self._reweighted_state, self._channels, vectors=2)
+        return bind(
+            linear.reweighted_chi2, *self._reweighted_state, self._channels, rest=[INPUT_VECTOR] * 2
+        )
 
     def chi2(self, signal: FloatArray) -> float:
         if signal.dtype is not FLOAT:
@@ -133,7 +135,7 @@ class LogLogProfile(Profile):
         whitening: Whitening,
     ) -> None:
         relative = whitening.for_relative_errors(temperature)
-        super().__init__(problem := Problem(expansion, orders, np.log(temperature), relative))
+        super().__init__(problem := LeastSquares(expansion, orders, np.log(temperature), relative))
         reference = np.exp(expansion.evaluate(problem.series(problem.origin)))
         terms, count = problem.orthonormal.shape
         self._channels = _padded_rows(2 * terms + loglog.EXTRA_ROWS, count)
@@ -148,7 +150,7 @@ class LogLogProfile(Profile):
 
     @cached_property
     def _chi2(self) -> Callable[..., float]:
-        return bind(loglog.chi2, *self._state, self._channels, self._dense, vectors=2)
+        return bind(loglog.chi2, *self._state, self._channels, self._dense, rest=[INPUT_VECTOR] * 2)
 
     def chi2(self, signal: FloatArray) -> float:
         value = self._chi2(np.asarray(signal, FLOAT), self._ones)

@@ -15,7 +15,7 @@ from jointfit._types import FloatArray
 from jointfit.errors import SolverError
 from jointfit.foregrounds.bases import Expansion
 from jointfit.foregrounds.cones import unit_rows
-from jointfit.foregrounds.problem import Problem
+from jointfit.foregrounds.least_squares import LeastSquares
 from jointfit.foregrounds.profiles import Profile
 from jointfit.foregrounds.whitening import Whitening
 
@@ -35,7 +35,7 @@ class Candidate:
 class Patterns:
     """Solves a problem's patterns on request, each once, with constraints at every channel."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: LeastSquares) -> None:
         self.problem = problem
         self.levels = len(problem.orders)
         self.solved: dict[int, Candidate] = {}
@@ -145,9 +145,9 @@ class ReferenceProfile(Profile):
         orders: Sequence[int],
         temperature: FloatArray,
         whitening: Whitening,
-        solve: Callable[[Problem], FloatArray],
+        solve: Callable[[LeastSquares], FloatArray],
     ) -> None:
-        super().__init__(Problem(expansion, orders, temperature, whitening))
+        super().__init__(LeastSquares(expansion, orders, temperature, whitening))
         self._solve = solve
 
     def chi2(self, signal: FloatArray) -> float:
@@ -173,7 +173,7 @@ class ReferenceProfile(Profile):
 
     def _linear_fit(self, values: FloatArray, whitening: Whitening) -> FloatArray:
         expansion, orders = self._problem.expansion, self._problem.orders
-        return expansion.evaluate(self._solve(Problem(expansion, orders, values, whitening)))
+        return expansion.evaluate(self._solve(LeastSquares(expansion, orders, values, whitening)))
 
     def _gauss_newton(self, data: FloatArray, whitening: Whitening) -> FloatArray:
         curve = self._problem.values

@@ -13,7 +13,7 @@ from jointfit.foregrounds.bases import Basis, Expansion, check_basis, expand
 from jointfit.foregrounds.cones import MAX_GENERAL_TERMS, needs_every_channel
 from jointfit.foregrounds.foreground import Foreground, immutable
 from jointfit.foregrounds.kernel.state import MAX_TERMS
-from jointfit.foregrounds.problem import Problem
+from jointfit.foregrounds.least_squares import LeastSquares
 from jointfit.foregrounds.profiles import Profile
 from jointfit.foregrounds.whitening import Whitening
 from jointfit.spectrum import Spectrum
@@ -169,7 +169,7 @@ class Smooth(Foreground):
     def _expand(self, spectrum: Spectrum) -> Expansion:
         return expand(self.basis, self.terms, self.pivot, spectrum)
 
-    def _solve(self, problem: Problem) -> FloatArray:
+    def _solve(self, problem: LeastSquares) -> FloatArray:
         if self.solver == "exact":
             series = exact.best_series(problem)
         else:
@@ -177,7 +177,7 @@ class Smooth(Foreground):
         problem.check_signs(series)
         return series
 
-    def _search_with_cvxopt(self, problem: Problem) -> reference.Patterns:
+    def _search_with_cvxopt(self, problem: LeastSquares) -> reference.Patterns:
         patterns = reference.Patterns(problem)
         if self.max_steps is None or self.max_chi2_ratio is None:
             reference.search_exhaustively(patterns)

@@ -3,17 +3,15 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jointfit._types import FloatArray
 from jointfit._validation import whole_number
 from jointfit.likelihoods.decomposition import Decomposition
+from jointfit.likelihoods.noise import Noise
+from jointfit.likelihoods.space import ParameterSpace
 from jointfit.priors import Prior
-
-if TYPE_CHECKING:
-    from jointfit.likelihoods.likelihood import Likelihood
 
 _DRAWS_PER_START = 100
 
@@ -77,7 +75,8 @@ class BestFit:
 
 
 def find_best_fit(
-    likelihood: "Likelihood",
+    space: ParameterSpace,
+    decompose: Callable[[FloatArray], Decomposition],
     at_best_level: Callable[[FloatArray], float],
     starts: int,
     seed: int | None,
@@ -91,27 +90,25 @@ def find_best_fit(
     rng = np.random.default_rng(None if seed is None else whole_number("seed", seed, 0))
 
     def cost(cube: FloatArray) -> float:
-        return -at_best_level(likelihood.prior_transform(cube))
+        return -at_best_level(space.transform(cube))
 
-    draws = rng.random((starts * _DRAWS_PER_START, len(likelihood.names)))
-    costs = [-at_best_level(theta) for theta in likelihood.prior_transform(draws)]
-    peaks = [
-        _descend(cost, cube, likelihood.periodic) for cube in draws[np.argsort(costs)[:starts]]
-    ]
+    draws = rng.random((starts * _DRAWS_PER_START, len(space.names)))
+    costs = [-at_best_level(theta) for theta in space.transform_many(draws)]
+    peaks = [_descend(cost, cube, space.periodic) for cube in draws[np.argsort(costs)[:starts]]]
     heights = np.array([-cost(peak) for peak in peaks])
-    theta = likelihood.prior_transform(peaks[heights.argmax()])
+    theta = space.transform(peaks[heights.argmax()])
     log_likelihood = at_best_level(theta)
 
-    parts = likelihood.decompose(theta)
-    covariance = _invert(_fisher_information(likelihood, theta, parts))
+    parts = decompose(theta)
+    covariance = _invert(_fisher_information(space, decompose, theta, parts))
     return BestFit(
-        values=dict(zip(likelihood.names, theta.tolist(), strict=True)),
-        errors=dict(zip(likelihood.names, np.sqrt(covariance.diagonal()).tolist(), strict=True)),
+        values=dict(zip(space.names, theta.tolist(), strict=True)),
+        errors=dict(zip(space.names, np.sqrt(covariance.diagonal()).tolist(), strict=True)),
         covariance=covariance,
         log_likelihood=log_likelihood,
         rms=math.sqrt(np.mean(parts.residuals**2)),
         decomposition=parts,
-        at_prior_edge=_at_prior_edge(likelihood, theta),
+        at_prior_edge=_at_prior_edge(space, theta),
         agreeing_starts=int(np.sum(heights > heights.max() - _SAME_PEAK)),
     )
 
@@ -144,18 +141,21 @@ def _descend(
 
 
 def _fisher_information(
-    likelihood: "Likelihood", theta: FloatArray, best: Decomposition
+    space: ParameterSpace,
+    decompose: Callable[[FloatArray], Decomposition],
+    theta: FloatArray,
+    best: Decomposition,
 ) -> FloatArray:
     """JᵀJ, where J holds the slopes of the whitened residuals and of √2 ln σ."""
     slopes = np.zeros((len(theta), 2, len(best.residuals)))
-    for slot, prior in enumerate(likelihood.priors):
+    for slot, prior in enumerate(space.priors):
         width = _local_width(prior, theta[slot])
         step = _ERROR_STEP * width
         up, down = theta.copy(), theta.copy()
         up[slot] = min(theta[slot] + step, prior.support.high)
         down[slot] = max(theta[slot] - step, prior.support.low)
-        above, below = likelihood.decompose(up), likelihood.decompose(down)
-        if slot < len(theta) - len(likelihood.noise.free):
+        above, below = decompose(up), decompose(down)
+        if not isinstance(space.free[slot].owner, Noise):
             slopes[slot, 0] = above.whitened_residuals - below.whitened_residuals
         else:
             slopes[slot, 1] = math.sqrt(2) * np.log(above.sigma / below.sigma)
@@ -188,11 +188,11 @@ def _invert(information: FloatArray) -> FloatArray:
     return covariance
 
 
-def _at_prior_edge(likelihood: "Likelihood", theta: FloatArray) -> tuple[str, ...]:
+def _at_prior_edge(space: ParameterSpace, theta: FloatArray) -> tuple[str, ...]:
     return tuple(
         name
         for name, prior, periodic, value in zip(
-            likelihood.names, likelihood.priors, likelihood.periodic, theta, strict=True
+            space.names, space.priors, space.periodic, theta, strict=True
         )
         if not periodic and not _ERROR_STEP < prior.cdf(value) < 1 - _ERROR_STEP
     )

@@ -68,7 +68,7 @@ class Likelihood:
         self.names = space.names
         self.labels = tuple(free.parameter.label(free.owner.name) for free in space.free)
         self.units = tuple(free.parameter.unit for free in space.free)
-        self.priors = tuple(free.prior for free in space.free)
+        self.priors = space.priors
         self.periodic = space.periodic
         self.ordered = space.ordered
         self._shape = (len(self.names),)
@@ -154,7 +154,7 @@ class Likelihood:
         It climbs from the best `starts` of a hundred times as many prior draws. More starts
         help when there are many peaks, as with several sinusoids.
         """
-        return find_best_fit(self, self._at_best_level, starts, seed)
+        return find_best_fit(self._space, self.decompose, self._at_best_level, starts, seed)
 
     def _at_best_level(self, theta: FloatArray) -> float:
         """Move a sampled noise level in `theta` to its best value, and give the log-likelihood."""

@@ -8,7 +8,7 @@ import numpy as np
 from jointfit._types import FloatArray
 from jointfit.foregrounds import Foreground
 from jointfit.likelihoods.noise import Noise, PowerLawNoise
-from jointfit.models._kernel import TINY
+from jointfit.models.kernel.shapes import TINY
 from jointfit.models.parameters import log_frequency_ratio
 from jointfit.priors import Prior
 from jointfit.spectrum import Spectrum

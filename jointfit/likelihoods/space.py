@@ -5,10 +5,12 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numba import boolean
 
 from jointfit._types import FloatArray
+from jointfit.compiled import INPUT_VECTOR, OUTPUT_VECTOR, bind
 from jointfit.errors import InputError
-from jointfit.likelihoods import _transform_kernel as kernel
+from jointfit.likelihoods.kernel import priors as kernel
 from jointfit.likelihoods.noise import Noise
 from jointfit.models import Component, Function
 from jointfit.models.base import first_repeat
@@ -55,6 +57,7 @@ class ParameterSpace:
             if parameter.name in owner.free
         )
         self.names = tuple(free.name for free in self.free)
+        self.priors = tuple(free.prior for free in self.free)
         if (name := first_repeat(self.names)) is not None:
             raise InputError(f"Two parameters are called {name!r}. Change a component's name=.")
         twins = _twins(components)
@@ -70,7 +73,9 @@ class ParameterSpace:
 
         self.periodic: tuple[bool, ...] = tuple((self._axes["family"] == kernel.CIRCLE).tolist())
         self._external = np.flatnonzero(self._axes["family"] == kernel.EXTERNAL).tolist()
-        self._apply_priors = kernel.compiled_priors()
+        self._apply_priors = bind(
+            kernel.apply_priors, self._axes, rest=[INPUT_VECTOR, OUTPUT_VECTOR, boolean]
+        )
 
     def _keep_in_order(self, twins: Sequence[Component]) -> None:
         free = twins[0].free
@@ -94,14 +99,14 @@ class ParameterSpace:
             theta: FloatArray = self.transform_many(cube[np.newaxis])[0]
             return theta
         theta = np.empty(len(cube))
-        if not self._apply_priors(self._axes, cube, theta, True):
+        if not self._apply_priors(cube, theta, True):
             raise _outside(cube)
         return theta
 
     def transform_many(self, cubes: FloatArray) -> FloatArray:
         thetas = np.empty(cubes.shape)
         for cube, theta in zip(cubes, thetas, strict=True):
-            if not self._apply_priors(self._axes, cube, theta, not self._external):
+            if not self._apply_priors(cube, theta, not self._external):
                 raise _outside(cube)
         if self._external:
             self._finish_with_scipy(thetas)
@@ -111,9 +116,8 @@ class ParameterSpace:
         for slot in self._external:
             values = self.free[slot].prior.quantile(thetas[:, slot])
             thetas[:, slot] = np.maximum(values, self._axes["low"][slot])
-        convert_phases = kernel.compiled_phases()
         for theta in thetas:
-            convert_phases(self._axes, theta)
+            kernel.convert_phases(self._axes, theta)
 
 
 def _twins(components: Sequence[Component]) -> list[list[Component]]:

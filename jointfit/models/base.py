@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from jointfit._types import Description, FloatArray
 from jointfit._validation import one_of
 from jointfit.errors import InputError
+from jointfit.models.evaluation import CompiledTerm, Evaluator
 from jointfit.models.parameters import Parametrised, finite_array
 from jointfit.priors import PriorLike
 
@@ -40,8 +41,6 @@ class Model(ABC):
         `values` holds each parameter that has a prior, under its full name, such as
         "gaussian_centre".
         """
-        from jointfit.models.evaluation import Evaluator
-
         channels = finite_array("frequency", frequency, unit="MHz")
         if channels.min() <= 0:
             raise InputError("frequency must be positive, in MHz.")
@@ -76,14 +75,8 @@ class Component(Parametrised, Model):
         return repr(self.describe() | {"name": None})
 
 
-class BuiltIn(Component):
-    """A component whose formula is in the compiled kernel, under the code `shape`."""
-
-    shape: ClassVar[int]
-
-    def tabulate(self, frequency: FloatArray) -> FloatArray:
-        """The part of the formula that is the same at every call, for each channel."""
-        return np.zeros_like(frequency)
+class BuiltIn(Component, CompiledTerm):
+    """A component that comes with jointfit."""
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,34 @@
 """A model made ready to be evaluated many times on one set of channels."""
 
-from collections.abc import Callable, Sequence
+from abc import abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar
 
 import numpy as np
 
 from jointfit._types import FloatArray
+from jointfit.compiled import INPUT_VECTOR, OUTPUT_VECTOR, bind
 from jointfit.errors import ModelError
-from jointfit.models import _kernel
-from jointfit.models.base import BuiltIn, Component
-from jointfit.models.function import Function
+from jointfit.models.kernel import shapes
+from jointfit.models.parameters import Parametrised
 from jointfit.priors import Prior
+
+
+class CompiledTerm(Parametrised):
+    """A component whose formula is in the compiled kernel, under the code `shape`."""
+
+    shape: ClassVar[int]
+
+    def tabulate(self, frequency: FloatArray) -> FloatArray:
+        """The part of the formula that is the same at every call, for each channel."""
+        return np.zeros_like(frequency)
+
+
+class PythonTerm(Parametrised):
+    """A component whose formula the kernel cannot run."""
+
+    @abstractmethod
+    def call(self, frequency: FloatArray, values: Mapping[str, Any]) -> FloatArray: ...
 
 
 class Evaluator:
@@ -21,27 +40,27 @@ class Evaluator:
 
     def __init__(
         self,
-        components: Sequence[Component],
+        components: Sequence[Parametrised],
         frequency: FloatArray,
         names: Sequence[str] | None = None,
     ) -> None:
         own = [f"{component.name}_{key}" for component in components for key in component.free]
         self.names = tuple(own if names is None else names)
-        built_in = [component for component in components if isinstance(component, BuiltIn)]
-        self._terms = np.array([self._term(c) for c in built_in], dtype=_kernel.TERM)
-        self._tables = np.array([frequency, *(c.tabulate(frequency) for c in built_in)])
+        built_in = [component for component in components if isinstance(component, CompiledTerm)]
+        terms = np.array([self._term(c) for c in built_in], dtype=shapes.TERM)
+        tables = np.array([frequency, *(c.tabulate(frequency) for c in built_in)])
         self._functions = [
             self._bind(component, frequency)
             for component in components
-            if isinstance(component, Function)
+            if isinstance(component, PythonTerm)
         ]
         self._signal = np.zeros(len(frequency))
-        self._sum_terms = _kernel.compiled_sum()
+        self._sum_terms = bind(shapes.sum_terms, terms, tables, rest=[INPUT_VECTOR, OUTPUT_VECTOR])
 
     def overwrite(self, theta: FloatArray) -> FloatArray:
         """The curve, in a buffer that the next call reuses, and not yet known to be finite."""
         signal = self._signal
-        if not self._sum_terms(self._terms, self._tables, theta, signal):
+        if not self._sum_terms(theta, signal):
             raise self.error("A parameter is not finite", theta)
         for function in self._functions:
             signal += function(theta)
@@ -58,12 +77,12 @@ class Evaluator:
         values = ", ".join(f"{k}={v!r}" for k, v in zip(self.names, theta.tolist(), strict=True))
         return ModelError(f"{problem} at {values or 'its fixed parameters'}.")
 
-    def _slots(self, component: Component) -> dict[str, int]:
+    def _slots(self, component: Parametrised) -> dict[str, int]:
         return {key: self.names.index(f"{component.name}_{key}") for key in component.free}
 
-    def _term(self, component: BuiltIn) -> tuple[int, list[int], list[float]]:
-        slots = [_kernel.FIXED] * _kernel.MOST_PARAMETERS
-        fixed = [0.0] * _kernel.MOST_PARAMETERS
+    def _term(self, component: CompiledTerm) -> tuple[int, list[int], list[float]]:
+        slots = [shapes.FIXED] * shapes.MOST_PARAMETERS
+        fixed = [0.0] * shapes.MOST_PARAMETERS
         free = self._slots(component)
         for index, (key, prior) in enumerate(component.priors.items()):
             if isinstance(prior, Prior):
@@ -73,7 +92,7 @@ class Evaluator:
         return component.shape, slots, fixed
 
     def _bind(
-        self, component: Function, frequency: FloatArray
+        self, component: PythonTerm, frequency: FloatArray
     ) -> Callable[[FloatArray], FloatArray]:
         slots = self._slots(component)
         priors = component.priors

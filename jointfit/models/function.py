@@ -15,6 +15,7 @@ from jointfit._types import FloatArray
 from jointfit._validation import suggestion
 from jointfit.errors import InputError, ModelError
 from jointfit.models.base import Component
+from jointfit.models.evaluation import PythonTerm
 from jointfit.models.parameters import Parameter, tex_text
 from jointfit.priors import PriorLike
 
@@ -22,7 +23,7 @@ from jointfit.priors import PriorLike
 _RESERVED = ("kind", "function", "name", "fingerprint")
 
 
-class Function(Component):
+class Function(Component, PythonTerm):
     """A model written in Python: `function(frequency, a, b, ...)`, from MHz to kelvin.
 
     `function` is any callable, or an import path "package.module:function". Give a prior for

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from jointfit._arguments import explains_arguments
 from jointfit._types import FloatArray
 from jointfit.errors import InputError
-from jointfit.models import _kernel
 from jointfit.models.base import BuiltIn
+from jointfit.models.kernel import shapes
 from jointfit.models.parameters import Parameter, finite_array
 from jointfit.priors import PriorLike
 
@@ -26,7 +26,7 @@ class Gaussian(BuiltIn):
     """
 
     kind = "gaussian"
-    shape = _kernel.GAUSSIAN
+    shape = shapes.GAUSSIAN
     formula = r"-A \exp\left(-\frac{(\nu - \nu_c)^2}{2 \sigma^2}\right)"
     parameters = (
         Parameter("amplitude", "A", "K"),
@@ -49,7 +49,7 @@ class FlattenedGaussian(BuiltIn):
     """
 
     kind = "flattened_gaussian"
-    shape = _kernel.FLATTENED_GAUSSIAN
+    shape = shapes.FLATTENED_GAUSSIAN
     formula = (
         r"-A \frac{1 - \exp(-\tau e^B)}{1 - e^{-\tau}}, \quad B = \frac{4 (\nu - \nu_c)^2}{w^2}"
         r" \ln\left(-\frac{1}{\tau} \ln\frac{1 + e^{-\tau}}{2}\right)"
@@ -82,7 +82,7 @@ class TanhStep(BuiltIn):
     """
 
     kind = "tanh_step"
-    shape = _kernel.TANH_STEP
+    shape = shapes.TANH_STEP
     formula = (
         r"\frac{A}{2} \sqrt{\frac{1 + z}{10}} \left(1 + \tanh\frac{z - z_r}{\Delta z}\right),"
         r" \quad 1 + z = \frac{1420.406\ \mathrm{MHz}}{\nu}"
@@ -115,7 +115,7 @@ class Template(BuiltIn):
     """
 
     kind = "template"
-    shape = _kernel.TEMPLATE
+    shape = shapes.TEMPLATE
     formula = r"A \, T_\mathrm{template}(\nu)"
     parameters = (Parameter("amplitude", "A"),)
     frequency: FloatArray

@@ -6,8 +6,8 @@ from typing import Any
 from jointfit._arguments import explains_arguments
 from jointfit._types import FloatArray
 from jointfit._validation import positive_number
-from jointfit.models import _kernel
 from jointfit.models.base import BuiltIn
+from jointfit.models.kernel import shapes
 from jointfit.models.parameters import Parameter, log_frequency_ratio
 from jointfit.priors import PriorLike, Uniform
 
@@ -24,7 +24,7 @@ class Sinusoid(BuiltIn):
     """
 
     kind = "sinusoid"
-    shape = _kernel.SINUSOID
+    shape = shapes.SINUSOID
     formula = r"A \sin\left(\frac{2 \pi \nu}{P} - \phi\right)"
     parameters = _WAVE
 
@@ -47,7 +47,7 @@ class DampedSinusoid(BuiltIn):
     """
 
     kind = "damped_sinusoid"
-    shape = _kernel.DAMPED_SINUSOID
+    shape = shapes.DAMPED_SINUSOID
     formula = r"\left(\frac{\nu}{\nu_0}\right)^{-p} A \sin\left(\frac{2 \pi \nu}{P} - \phi\right)"
     parameters = (Parameter("power", "p"), *_WAVE)
     pivot: float | None

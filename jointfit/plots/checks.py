@@ -10,8 +10,8 @@ from matplotlib.ticker import MaxNLocator
 
 from jointfit.checks.injection import InjectionTest
 from jointfit.checks.null import NullTest
-from jointfit.plots._canvas import COLOURS, GREY, figure_of, line_style, one_panel, require
-from jointfit.plots._text import (
+from jointfit.plots.canvas import COLOURS, GREY, figure_of, line_style, one_panel, require
+from jointfit.plots.text import (
     VERBATIM,
     all_shortened,
     legend,

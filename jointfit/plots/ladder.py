@@ -9,10 +9,10 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import NullLocator
 
 from jointfit._validation import whole_number
-from jointfit.chains.comparison import Comparison
 from jointfit.errors import InputError
-from jointfit.plots._canvas import COLOURS, GREY, INK, PALE, figure_of, one_panel, require
-from jointfit.plots._text import VERBATIM, all_shortened, legend, signed, widest
+from jointfit.plots.canvas import COLOURS, GREY, INK, PALE, figure_of, one_panel, require
+from jointfit.plots.text import VERBATIM, all_shortened, legend, signed, widest
+from jointfit.results.comparison import Comparison
 
 # Differences in ln Z within which the odds are under about 3 to 1, and under 150 to 1.
 _ZONES = {1.0: "odds under 3:1", 5.0: "odds under 150:1"}

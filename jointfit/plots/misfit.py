@@ -12,8 +12,8 @@ from matplotlib.ticker import MaxNLocator
 
 from jointfit._validation import one_of
 from jointfit.errors import InputError
-from jointfit.plots._canvas import COLOURS, figure_of, line_style, one_panel
-from jointfit.plots._text import legend_above, sign_text
+from jointfit.plots.canvas import COLOURS, figure_of, line_style, one_panel
+from jointfit.plots.text import legend_above, sign_text
 
 _QUANTITIES = {"rms": "RMS of the residuals [K]", "chi2": r"$\chi^2$"}
 _MARKERS = "os^Dv<>"
@@ -36,7 +36,8 @@ def basis_scan(
     groups = zip(table.groupby("basis", sort=False), itertools.cycle(_MARKERS))
     for index, ((basis, rows), marker) in enumerate(groups):
         # Open markers of different shapes stay visible where bases fit alike.
-        style = line_style(index) | {"marker": marker, "markerfacecolor": "none"}
+        style = line_style(index)
+        style.update(marker=marker, markerfacecolor="none")
         ordered = rows.sort_values("terms")
         handles += ax.plot(ordered["terms"], ordered[quantity], linewidth=1.2, **style)
         is_apart = quantity == "chi2" and basis == "loglog_polynomial"

@@ -13,12 +13,12 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLoca
 
 from jointfit._types import FloatArray
 from jointfit._validation import one_of
-from jointfit.chains._anesthetic import drawing_from, import_anesthetic
-from jointfit.chains.result import Result
-from jointfit.chains.statistics import quantiles
 from jointfit.errors import InputError
-from jointfit.plots._canvas import COLOURS, Sheet, figure_of, require
-from jointfit.plots._text import all_shortened, legend, signed, widest
+from jointfit.evidence.anesthetic import drawing_from, import_anesthetic
+from jointfit.evidence.statistics import quantiles
+from jointfit.plots.canvas import COLOURS, Sheet, figure_of, require
+from jointfit.plots.text import all_shortened, legend, signed, widest
+from jointfit.results.result import Result
 
 _SHOWN_MASS = (0.001, 0.999)
 _BULK_MASS = (0.02, 0.98)

@@ -19,8 +19,8 @@ from jointfit._types import FloatArray
 from jointfit._validation import positive_number, whole_number
 from jointfit.errors import InputError
 from jointfit.foregrounds import Smooth
-from jointfit.plots._canvas import COLOURS, INK, Sheet, figure_of, given_panels, require
-from jointfit.plots._text import legend, sign_text
+from jointfit.plots.canvas import COLOURS, INK, Sheet, figure_of, given_panels, require
+from jointfit.plots.text import legend, sign_text
 from jointfit.spectrum import Spectrum
 
 _STEPS = 161  # Odd, so that the best fit is on the grid.

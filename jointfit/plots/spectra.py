@@ -12,12 +12,9 @@ from matplotlib.patches import Patch
 
 from jointfit._types import FloatArray
 from jointfit._validation import one_of
-from jointfit.chains import display
-from jointfit.chains.comparison import Comparison
-from jointfit.chains.result import Result
 from jointfit.errors import InputError
 from jointfit.foregrounds import Fit
-from jointfit.plots._canvas import (
+from jointfit.plots.canvas import (
     COLOURS,
     FREQUENCY_LABEL,
     GREY,
@@ -32,7 +29,10 @@ from jointfit.plots._canvas import (
     require,
     tidy,
 )
-from jointfit.plots._text import TemperatureUnit, all_shortened, legend_above, shortened
+from jointfit.plots.text import TemperatureUnit, all_shortened, legend_above, shortened
+from jointfit.results import display
+from jointfit.results.comparison import Comparison
+from jointfit.results.result import Result
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -160,11 +160,9 @@ def _draw_components(ax: Axes, parts: _Parts) -> None:
 def _draw_residuals(ax: Axes, parts: _Parts) -> None:
     unit = TemperatureUnit.suiting(parts.residuals)
     ax.axhline(0, color=GREY, linewidth=0.6)
-    joined = {"linestyle": "-", "linewidth": 0.4}
+    style: dict[str, Any] = {**parts.points, "linestyle": "-", "linewidth": 0.4}
     handles: list[Artist] = []
-    handles += ax.plot(
-        parts.frequency, unit.per_kelvin * parts.residuals, color=INK, **parts.points | joined
-    )
+    handles += ax.plot(parts.frequency, unit.per_kelvin * parts.residuals, color=INK, **style)
     labels = [f"residuals, RMS {display.temperature(parts.rms)}"]
     if parts.sigma is not None:
         sigma = unit.per_kelvin * parts.sigma

@@ -11,9 +11,6 @@ import jinja2
 from markupsafe import Markup
 
 from jointfit import plots
-from jointfit.chains import display
-from jointfit.chains.comparison import Comparison
-from jointfit.chains.loading import open_run, read_comparison
 from jointfit.chains.manifest import Manifest
 from jointfit.checks.injection import InjectionTest
 from jointfit.checks.null import NullTest
@@ -22,6 +19,9 @@ from jointfit.errors import InputError, StorageError
 from jointfit.report import sets
 from jointfit.report.images import Image, embedded
 from jointfit.report.terms import distinct_terms, settings_of
+from jointfit.results import display
+from jointfit.results.comparison import Comparison
+from jointfit.results.loading import open_run, read_comparison
 
 _MOST_RUNGS = 30
 

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 
 from jointfit import plots
-from jointfit.chains.comparison import Comparison
-from jointfit.chains.result import Result
 from jointfit.report.images import Image, embedded
+from jointfit.results.comparison import Comparison
+from jointfit.results.result import Result
 
 # Chains are slow to read and pictures are large, so an atlas has them for its best sets only.
 MOST_SUMMARIES = 16

@@ -1,1 +1,1 @@
-"""MultiNest, dynesty, and how runs are spread over processes and ranks."""
+"""From a likelihood to a nested run."""

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from jointfit.errors import InputError, SamplerError
-from jointfit.samplers.multinest_library import HOW_TO_INSTALL, find_multinest
+from jointfit.samplers.multinest.library import HOW_TO_INSTALL, find_multinest
 from jointfit.samplers.options import Settings
 
 # MultiNest's efficiency and dynesty's walks, chosen by measuring evidences against known values

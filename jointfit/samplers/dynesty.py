@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from jointfit._types import FloatArray
-from jointfit.samplers.monitor import Monitor
 from jointfit.samplers.nested_run import NestedRun
 from jointfit.samplers.options import Settings
 from jointfit.samplers.seeds import Stream
 from jointfit.samplers.target import Target
+from jointfit.workers.monitor import Monitor
 
 _SAMPLER = "sampler.pickle"
 
@@ -49,7 +49,7 @@ def run_dynesty(
                 walks=settings.walks,
                 first_update={"min_eff": _LEAST_PRIOR_EFFICIENCY},
                 periodic=np.flatnonzero(periodic).tolist() or None,
-                rstate=stream.generator("dynesty", monitor.attempt),
+                rstate=stream.generator("dynesty", monitor.retries),
             )
         target.raise_error()
         for _ in sampler.sample(dlogz=math.log1p(settings.tolerance), save_bounds=False):

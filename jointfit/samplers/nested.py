@@ -4,12 +4,12 @@ import numpy as np
 
 from jointfit.likelihoods import Likelihood
 from jointfit.samplers.dynesty import run_dynesty
-from jointfit.samplers.monitor import Monitor
-from jointfit.samplers.multinest import run_multinest
+from jointfit.samplers.multinest.run import run_multinest
 from jointfit.samplers.nested_run import NestedRun
 from jointfit.samplers.options import Settings
 from jointfit.samplers.seeds import Stream
 from jointfit.samplers.target import Target
+from jointfit.workers.monitor import Monitor
 
 
 def run_nested(
@@ -17,7 +17,7 @@ def run_nested(
 ) -> NestedRun | None:
     """The run, or None on a rank that only helped. A checkpoint must bear `identity` to be used."""
     if not likelihood.names:
-        return None if monitor.team.rank else _constant_run(likelihood, settings.live_points)
+        return None if monitor.rank else _constant_run(likelihood, settings.live_points)
     target = Target(likelihood, monitor)
     if settings.sampler == "multinest":
         return run_multinest(target, settings, stream, monitor, identity)

@@ -1,25 +1,15 @@
-"""The options of a run: those that decide its result, and those that only carry it out."""
+"""The options of a run, and the settings among them that decide its result."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, Literal, TypedDict
+from typing import Literal
 
-from jointfit._validation import one_of, positive_number, whole_number
+from jointfit._validation import Check, checked, one_of, positive_number, whole_number
 from jointfit.errors import InputError
+from jointfit.workers.options import EXECUTION_CHECKS, Execution, ExecutionOptions
 
 SAMPLERS = ("auto", "multinest", "dynesty")
-MPI_MODES = ("tasks", "shared", "off")
-
-
-class ExecutionOptions(TypedDict, total=False):
-    """Keyword arguments that change how the work is done, but not its result."""
-
-    processes: int | None
-    mpi_mode: Literal["tasks", "shared", "off"]
-    checkpoint_seconds: float | None
-    stall_seconds: float
-    quiet: bool
 
 
 class RunOptions(ExecutionOptions, total=False):
@@ -47,29 +37,12 @@ class Settings:
 
 
 @dataclass(frozen=True)
-class Execution:
-    """Where the work runs and how it is watched."""
-
-    processes: int | None = None
-    mpi_mode: str = "tasks"
-    checkpoint_seconds: float | None = None
-    stall_seconds: float = 60.0
-    quiet: bool = False
-
-
-@dataclass(frozen=True)
 class Options:
     """Checked `RunOptions`."""
 
     settings: Settings
     execution: Execution
     repeats: int
-
-
-def _switch(name: str, value: object) -> bool:
-    if not isinstance(value, bool):
-        raise InputError(f"{name} must be True or False, not {value!r}.")
-    return value
 
 
 def _efficiency(name: str, value: object) -> float:
@@ -79,7 +52,7 @@ def _efficiency(name: str, value: object) -> float:
     return efficiency
 
 
-_CHECKS: dict[str, Callable[[str, object], object]] = {
+_CHECKS: dict[str, Check] = {
     "sampler": partial(one_of, known=SAMPLERS),
     "live_points": partial(whole_number, minimum=20),
     "efficiency": _efficiency,
@@ -87,39 +60,19 @@ _CHECKS: dict[str, Callable[[str, object], object]] = {
     "tolerance": positive_number,
     "seed": partial(whole_number, minimum=0),
     "repeats": partial(whole_number, minimum=1),
-    "processes": partial(whole_number, minimum=1),
-    "mpi_mode": partial(one_of, known=MPI_MODES),
-    "checkpoint_seconds": positive_number,
-    "stall_seconds": positive_number,
-    "quiet": _switch,
+    **EXECUTION_CHECKS,
 }
 OPTION_NAMES = tuple(_CHECKS)
 
 
-def _field_names(group: type[Settings | Execution]) -> tuple[str, ...]:
-    return tuple(field.name for field in fields(group))
-
-
-def _checked(given: Mapping[str, object], allowed: tuple[str, ...]) -> dict[str, Any]:
-    for name in given:
-        one_of("option", name, allowed)
-    return {name: _CHECKS[name](name, value) for name, value in given.items() if value is not None}
-
-
 def parse_options(given: Mapping[str, object]) -> Options:
     """Check a mapping of run options, in which None stands for the default."""
-    values = _checked(given, OPTION_NAMES)
-    settings = Settings(
-        **{name: values.pop(name) for name in _field_names(Settings) & values.keys()}
-    )
+    values = checked(given, _CHECKS)
+    execution = Execution(**{name: values.pop(name) for name in values.keys() & EXECUTION_CHECKS})
     repeats = values.pop("repeats", 1)
-    execution = Execution(**values)
+    settings = Settings(**values)
     if settings.sampler == "dynesty" and settings.efficiency is not None:
         raise InputError("efficiency belongs to MultiNest. With dynesty, set walks instead.")
     if settings.sampler == "multinest" and settings.walks is not None:
         raise InputError("walks belongs to dynesty. With MultiNest, set efficiency instead.")
     return Options(settings, execution, repeats)
-
-
-def parse_execution(given: Mapping[str, object]) -> Execution:
-    return Execution(**_checked(given, _field_names(Execution)))

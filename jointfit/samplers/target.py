@@ -5,7 +5,7 @@ import sys
 
 from jointfit._types import FloatArray
 from jointfit.likelihoods import Likelihood
-from jointfit.samplers.monitor import Monitor
+from jointfit.workers.monitor import Monitor
 
 # MultiNest stops cleanly, on all ranks, once it is given this value.
 STOP = sys.float_info.max
@@ -44,7 +44,7 @@ class Target:
 
     def raise_error(self) -> None:
         """Raise what any rank's likelihood raised."""
-        error = self._monitor.team.first_error(self.error)
+        error = self._monitor.first_error(self.error)
         if isinstance(error, Exception):
             raise error
         if error is not None:

@@ -7,8 +7,8 @@ import pytest
 
 import jointfit as jf
 import problems
-from jointfit.chains._anesthetic import import_anesthetic
 from jointfit.chains.encoding import folder_name
+from jointfit.evidence.anesthetic import import_anesthetic
 from support import run_script
 
 FORMAT_1 = Path(__file__).parent / "stored" / "format-1"

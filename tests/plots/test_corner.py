@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 import jointfit as jf
 import problems
-from jointfit.chains._anesthetic import import_anesthetic
+from jointfit.evidence.anesthetic import import_anesthetic
 from jointfit.models import Gaussian, Sinusoid
 
 

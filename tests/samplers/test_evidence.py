@@ -80,8 +80,8 @@ def test_derived_births_equal_those_that_multinest_records(multinest, tmp_path):
     done = run_script(
         tmp_path,
         """
-        from jointfit.samplers.multinest_files import read_run, read_table
-        from jointfit.samplers.multinest_library import import_pymultinest
+        from jointfit.samplers.multinest.files import read_run, read_table
+        from jointfit.samplers.multinest.library import import_pymultinest
         from jointfit.samplers.options import Settings
         import itertools, pathlib
 

@@ -3,8 +3,7 @@ import pytest
 import jointfit as jf
 import problems
 from jointfit.samplers import choice
-from jointfit.samplers.launcher import Launch, detect_launch, without_launcher
-from jointfit.samplers.multinest_library import Library
+from jointfit.samplers.multinest.library import Library
 from jointfit.samplers.options import Settings, parse_options
 from jointfit.samplers.seeds import Stream
 
@@ -73,20 +72,3 @@ def test_repeats_never_share_a_multinest_stream():
 def test_a_resumed_or_retried_multinest_run_gets_a_new_stream():
     stream = Stream(1, "both", 1)
     assert len({stream.multinest_seed(*start) for start in [(0, 0), (1, 0), (0, 9000)]}) == 3
-
-
-@pytest.mark.parametrize(
-    ("variables", "expected"),
-    [
-        ({"OMPI_COMM_WORLD_RANK": "2", "OMPI_COMM_WORLD_SIZE": "4"}, Launch(2, 4)),
-        ({"PMI_RANK": "0", "PMI_SIZE": "1"}, None),
-        ({"SLURM_PROCID": "0", "SLURM_NTASKS": "64"}, None),
-        ({"SLURM_PROCID": "3", "SLURM_STEP_NUM_TASKS": "64"}, Launch(3, 64)),
-        ({"PMIX_RANK": "1"}, Launch(1, None)),
-    ],
-)
-def test_launchers_are_recognised_and_hidden_from_workers(monkeypatch, variables, expected):
-    monkeypatch.setattr("os.environ", variables)
-    assert detect_launch() == expected
-    monkeypatch.setattr("os.environ", without_launcher(variables))
-    assert detect_launch() is None

@@ -6,7 +6,7 @@
 import math
 
 from jointfit._types import FloatArray
-from jointfit.foregrounds.kernel.jit import compiled, entry_point
+from jointfit.compiled import compiled, entry_point
 from jointfit.foregrounds.kernel.metric import constrain_step, factorise_metric, solve_metric
 from jointfit.foregrounds.kernel.search import UNSOLVED, relax, search, set_target
 from jointfit.foregrounds.kernel.state import Records, Work

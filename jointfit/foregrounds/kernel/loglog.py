@@ -8,7 +8,7 @@ each column's whitened derivative, then the rows named below.
 import math
 
 from jointfit._types import FloatArray
-from jointfit.foregrounds.kernel.jit import compiled, entry_point
+from jointfit.compiled import compiled, entry_point
 from jointfit.foregrounds.kernel.linear import channel_dot
 from jointfit.foregrounds.kernel.metric import constrain_step, factorise_metric, solve_metric
 from jointfit.foregrounds.kernel.state import Records, Work

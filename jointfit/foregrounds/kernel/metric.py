@@ -3,7 +3,7 @@
 import math
 
 from jointfit._types import FloatArray
-from jointfit.foregrounds.kernel.jit import compiled
+from jointfit.compiled import compiled
 from jointfit.foregrounds.kernel.search import search
 from jointfit.foregrounds.kernel.state import Records, Work
 from jointfit.foregrounds.kernel.vectors import assign

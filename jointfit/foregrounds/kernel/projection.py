@@ -8,7 +8,7 @@ Householder factorisation at each step is as cheap as an update and carries no o
 import math
 
 from jointfit._types import FloatArray
-from jointfit.foregrounds.kernel.jit import compiled
+from jointfit.compiled import compiled
 from jointfit.foregrounds.kernel.state import EPSILON, Work
 from jointfit.foregrounds.kernel.vectors import add, assign, dot, tail
 

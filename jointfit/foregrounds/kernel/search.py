@@ -17,7 +17,7 @@ that the node is at least u·c away, which dismisses most nodes with one dot pro
 import math
 
 from jointfit._types import FloatArray
-from jointfit.foregrounds.kernel.jit import compiled
+from jointfit.compiled import compiled
 from jointfit.foregrounds.kernel.projection import multiply, project, steepest, unreflect
 from jointfit.foregrounds.kernel.state import EPSILON, Memo, Records, Work
 from jointfit.foregrounds.kernel.vectors import assign, dot

@@ -1,0 +1,1 @@
+"""From a nested run to an evidence and a posterior."""

@@ -1,0 +1,1 @@
+"""The compiled formulae of the built-in components."""

@@ -1,0 +1,138 @@
+"""The formulae of the built-in components, in one kernel that serves every model."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jointfit._types import FloatArray
+from jointfit.compiled import entry_point, inlined
+from jointfit.models.kernel.elementary import exp, expm1, sin_turns
+
+GAUSSIAN, FLATTENED_GAUSSIAN, SINUSOID, DAMPED_SINUSOID, TANH_STEP, TEMPLATE = range(6)
+
+# A term is one component. Its parameter i is theta[slot[i]], or fixed[i] where slot[i] is FIXED.
+MOST_PARAMETERS = 4
+FIXED = -1
+TERM = np.dtype(
+    [("shape", "i8"), ("slot", "i8", MOST_PARAMETERS), ("fixed", "f8", MOST_PARAMETERS)]
+)
+
+# Stands in for a width or period of zero, which a sampler can draw; its square is still finite.
+TINY = 1e-100
+
+
+@inlined
+def nonzero(value: float) -> float:
+    return value if abs(value) > TINY else TINY
+
+
+@inlined
+def _add_gaussian(
+    signal: FloatArray, frequency: FloatArray, amplitude: float, centre: float, sigma: float
+) -> None:
+    rate = -0.5 / nonzero(sigma) ** 2
+    for i in range(len(signal)):
+        offset = frequency[i] - centre
+        signal[i] -= amplitude * exp(rate * offset * offset)
+
+
+@inlined
+def _add_flattened_gaussian(
+    signal: FloatArray,
+    frequency: FloatArray,
+    amplitude: float,
+    centre: float,
+    width: float,
+    flattening: float,
+) -> None:
+    # expm1 and log1p keep the digits that weak flattening would cancel.
+    tau = nonzero(flattening)
+    at_centre = math.expm1(-tau)
+    rate = 4 * math.log(-math.log1p(at_centre / 2) / tau) / nonzero(width) ** 2
+    depth = amplitude / at_centre
+    for i in range(len(signal)):
+        offset = frequency[i] - centre
+        signal[i] -= depth * expm1(-tau * exp(rate * offset * offset))
+
+
+@inlined
+def _add_sinusoid(
+    signal: FloatArray, frequency: FloatArray, amplitude: float, period: float, phase: float
+) -> None:
+    rate, lag = 1 / nonzero(period), phase / math.tau
+    for i in range(len(signal)):
+        signal[i] += amplitude * sin_turns(rate * frequency[i] - lag)
+
+
+@inlined
+def _add_damped_sinusoid(
+    signal: FloatArray,
+    frequency: FloatArray,
+    log_ratio: FloatArray,
+    power: float,
+    amplitude: float,
+    period: float,
+    phase: float,
+) -> None:
+    rate, lag = 1 / nonzero(period), phase / math.tau
+    for i in range(len(signal)):
+        signal[i] += amplitude * exp(-power * log_ratio[i]) * sin_turns(rate * frequency[i] - lag)
+
+
+@inlined
+def _add_tanh_step(
+    signal: FloatArray, redshift: FloatArray, amplitude: float, midpoint: float, duration: float
+) -> None:
+    rate = -2 / nonzero(duration)
+    for i in range(len(signal)):
+        # (1 + tanh x) / 2 = 1 / (1 + exp(−2x))
+        neutral_fraction = 1 / (1 + exp(rate * (redshift[i] - midpoint)))
+        signal[i] += amplitude * math.sqrt(0.1 * (1 + redshift[i])) * neutral_fraction
+
+
+@inlined
+def _add_template(signal: FloatArray, template: FloatArray, amplitude: float) -> None:
+    for i in range(len(signal)):
+        signal[i] += amplitude * template[i]
+
+
+@inlined
+def _value(term: Any, index: int, theta: FloatArray) -> float:
+    slot = term["slot"][index]
+    value: float = term["fixed"][index] if slot == FIXED else theta[slot]
+    return value
+
+
+@entry_point
+def sum_terms(
+    terms: NDArray[np.void], tables: FloatArray, theta: FloatArray, signal: FloatArray
+) -> bool:
+    """Write the sum of `terms` into `signal`, unless `theta` is not finite: then say False.
+
+    Row 0 of `tables` is the frequency, and row k + 1 is what term k tabulated.
+    """
+    for value in theta:
+        if not math.isfinite(value):
+            return False
+    for i in range(len(signal)):
+        signal[i] = 0.0
+    frequency = tables[0]
+    for k in range(len(terms)):
+        term, table = terms[k], tables[k + 1]
+        a, b = _value(term, 0, theta), _value(term, 1, theta)
+        c, d = _value(term, 2, theta), _value(term, 3, theta)
+        if term["shape"] == GAUSSIAN:
+            _add_gaussian(signal, frequency, a, b, c)
+        elif term["shape"] == FLATTENED_GAUSSIAN:
+            _add_flattened_gaussian(signal, frequency, a, b, c, d)
+        elif term["shape"] == SINUSOID:
+            _add_sinusoid(signal, frequency, a, b, c)
+        elif term["shape"] == DAMPED_SINUSOID:
+            _add_damped_sinusoid(signal, frequency, table, a, b, c, d)
+        elif term["shape"] == TANH_STEP:
+            _add_tanh_step(signal, table, a, b, c)
+        else:
+            _add_template(signal, table, a)
+    return True

@@ -1,0 +1,1 @@
+"""What a user holds: `Result`, `Comparison` and their ranking."""

@@ -1,0 +1,179 @@
+"""The results of several model sets on one spectrum."""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jointfit._validation import suggestion
+from jointfit.errors import InputError, JointfitError
+from jointfit.results import display
+from jointfit.results.ranking import FAILED, UNFINISHED, ingredient_probabilities, rank
+from jointfit.results.result import Result
+from jointfit.spectrum import Spectrum
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Comparison(Mapping[str, Result]):
+    """A read-only mapping from the name of each finished set to its `Result`, with their ranking.
+
+    It comes from `compare`, `load` or `join`. `failures` holds the message of each set that
+    failed, and `unfinished` names those that a stopped job has yet to run.
+    """
+
+    def __init__(
+        self,
+        spectrum: Spectrum,
+        results: Mapping[str, Result],
+        failures: Mapping[str, str],
+        unfinished: tuple[str, ...],
+        ingredients: Mapping[str, Mapping[str, str]],
+    ) -> None:
+        self.spectrum = spectrum
+        self.failures = dict(failures)
+        self.unfinished = unfinished
+        self._results = dict(results)
+        self._ingredients = {name: chosen for name, chosen in ingredients.items() if chosen}
+
+    def __getitem__(self, name: str) -> Result:
+        if name in self._results:
+            return self._results[name]
+        if name in self.failures:
+            raise KeyError(f"Set {name!r} failed: {self.failures[name]}")
+        if name in self.unfinished:
+            raise KeyError(f"Set {name!r} has not finished. Run the comparison again to resume.")
+        raise KeyError(f"There is no set {name!r}. {suggestion(name, self._results)}")
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._results)
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    @property
+    def rankable(self) -> bool:
+        """False if the sets have different foregrounds, which a profiled evidence cannot judge."""
+        foregrounds = [result.description["foreground"] for result in self._results.values()]
+        return all(foreground == foregrounds[0] for foreground in foregrounds)
+
+    @cached_property
+    def table(self) -> "pd.DataFrame":
+        """One row for each set, indexed by name, best first."""
+        missing = dict.fromkeys(self.failures, FAILED) | dict.fromkeys(self.unfinished, UNFINISHED)
+        return rank(self._results, missing, rankable=self.rankable)
+
+    @property
+    def ingredients(self) -> "pd.DataFrame":
+        """For an atlas, the probability of each alternative, summed over the other axes."""
+        if not self._ingredients:
+            raise InputError("These sets are not an atlas. Make them with jointfit.atlas.")
+        return ingredient_probabilities(self.table, self._ingredients)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Reasons to doubt the ranking, or the evidence of a set."""
+        found = []
+        if not self.rankable:
+            found.append(
+                "Not rankable: the foregrounds differ. The foreground is fitted, not integrated "
+                "out, so the evidence always favours the more flexible one."
+            )
+        if self.failures or self.unfinished:
+            found.append("Some sets have no result, and the probabilities leave them out.")
+        for name in self.table.index[: len(self)]:
+            found += [f"{name}: {text}." for text in self[name].warnings]
+        return found
+
+    def foreground_change(self, first: str, second: str) -> "pd.Series[float]":
+        """The best-fit foreground of `second` less that of `first`, in kelvin, by frequency."""
+        return (self[second].foreground["best"] - self[first].foreground["best"]).rename("change")
+
+    def to_csv(self, path: str | PathLike[str] | None = None) -> str:
+        """The table at full precision, also written to `path` if one is given."""
+        return _saved(display.as_csv(self.table), path)
+
+    def to_latex(self, path: str | PathLike[str] | None = None) -> str:
+        """The table as a `tabular` that needs no package, also written to `path` if given."""
+        return _saved(display.as_latex(self.table), path)
+
+    def _remarks(self, most_warnings: int = 8) -> list[str]:
+        lines = []
+        if self._ingredients:
+            for axis, shares in self.ingredients["probability"].groupby("axis", sort=False):
+                pairs = shares.droplevel("axis").items()
+                listed = ", ".join(f"{label} {display.probability(p)}" for label, p in pairs)
+                lines.append(f"Probability by {axis}: {listed}")
+        lines += [f"FAILED {name}: {message}" for name, message in self.failures.items()]
+        warnings = self.warnings
+        lines += [f"Warning: {text}" for text in warnings[:most_warnings]]
+        if (more := len(warnings) - most_warnings) > 0:
+            lines.append(f"{more} more warnings are in `.warnings` and in the report.")
+        return lines
+
+    def __repr__(self) -> str:
+        return "\n".join([display.as_text(self.table), "", *self._remarks()]).rstrip()
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self.table) + display.html_lines(self._remarks())
+
+
+class FailedSetsError(JointfitError, RuntimeError):
+    """Some sets failed. The others finished, and `.comparison` has them all."""
+
+    def __init__(self, comparison: Comparison) -> None:
+        super().__init__(comparison)
+        self.comparison = comparison
+
+    def __str__(self) -> str:
+        lines = [f"Set {name!r} failed: {why}" for name, why in self.comparison.failures.items()]
+        return "\n".join([*lines, "The other sets are in this error's `.comparison`."])
+
+
+def _saved(text: str, path: str | PathLike[str] | None) -> str:
+    if path is not None:
+        Path(path).write_text(text, encoding="utf-8")
+    return text
+
+
+def join(*comparisons: Comparison, labels: list[str] | None = None) -> Comparison:
+    """One table from comparisons of the same data.
+
+    With `labels`, one for each comparison, its sets are named "label: name". If the foregrounds
+    differ the table is flagged as not rankable, and has no differences or probabilities.
+    """
+    if not comparisons or not all(isinstance(each, Comparison) for each in comparisons):
+        raise InputError("join takes one or more comparisons, as in join(load(a), load(b)).")
+    if labels is not None and len(labels) != len(comparisons):
+        raise InputError(f"There are {len(comparisons)} comparisons but {len(labels)} labels.")
+    spectrum = comparisons[0].spectrum
+    prefixes = [f"{label}: " for label in labels] if labels else [""] * len(comparisons)
+    results: dict[str, Result] = {}
+    failures: dict[str, str] = {}
+    ingredients: dict[str, Mapping[str, str]] = {}
+    unfinished: list[str] = []
+    taken: set[str] = set()
+    for prefix, each in zip(prefixes, comparisons, strict=True):
+        require_same_data(spectrum, each.spectrum)
+        names = {prefix + name for name in each.table.index}
+        if clashes := sorted(taken & names):
+            raise InputError(f"Two sets are named {clashes[0]!r}. Pass labels to tell them apart.")
+        taken |= names
+        results |= {prefix + name: result for name, result in each.items()}
+        failures |= {prefix + name: message for name, message in each.failures.items()}
+        ingredients |= {prefix + name: chosen for name, chosen in each._ingredients.items()}
+        unfinished += [prefix + name for name in each.unfinished]
+    return Comparison(spectrum, results, failures, tuple(unfinished), ingredients)
+
+
+def require_same_data(first: Spectrum, second: Spectrum) -> None:
+    for name in ("frequency", "temperature"):
+        if not np.array_equal(getattr(first, name), getattr(second, name)):
+            raise InputError(
+                f"These runs fitted different data (their {name} differs), "
+                "and evidences of different data cannot be compared."
+            )

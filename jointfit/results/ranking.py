@@ -1,0 +1,95 @@
+"""The table of evidences, and what can be said from it."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jointfit.results.result import Result
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FINISHED, FAILED, UNFINISHED = "finished", "failed", "unfinished"
+
+_COLUMNS: dict[str, Any] = {
+    "log_evidence": float,
+    "log_evidence_error": float,
+    "delta_log_evidence": float,
+    "delta_log_evidence_error": float,
+    "probability": float,
+    "kl_divergence": float,
+    "parameters": "Int64",
+    "rms": float,
+    "tied_with": object,
+    "status": object,
+}
+
+
+def are_tied(better: Result, worse: Result) -> bool:
+    """Odds under e to 1 mean little, and a gap under twice its error may be the sampler's."""
+    error = math.hypot(better.log_evidence_error, worse.log_evidence_error)
+    return better.log_evidence - worse.log_evidence < max(1.0, 2 * error)
+
+
+def rank(
+    results: Mapping[str, Result], missing: Mapping[str, str], *, rankable: bool
+) -> "pd.DataFrame":
+    """`missing` gives the status of each set that has no result."""
+    import pandas as pd
+
+    rows: dict[str, dict[str, object]] = {
+        name: {
+            "log_evidence": result.log_evidence,
+            "log_evidence_error": result.log_evidence_error,
+            "kl_divergence": result.kl_divergence,
+            "parameters": len(result.names),
+            "rms": result.rms,
+            "status": FINISHED,
+        }
+        for name, result in results.items()
+    }
+    if rankable and results:
+        rows = {name: rows[name] | standing for name, standing in _standings(results)}
+    rows |= {name: {"status": status} for name, status in missing.items()}
+    table = pd.DataFrame([{"tied_with": ""} | row for row in rows.values()], columns=list(_COLUMNS))
+    return table.astype(_COLUMNS).set_axis(pd.Index(list(rows), name="set"))
+
+
+def _standings(results: Mapping[str, Result]) -> Iterator[tuple[str, dict[str, object]]]:
+    order = sorted(results, key=lambda name: (-results[name].log_evidence, name))
+    best = results[order[0]]
+    log_total = np.logaddexp.reduce([results[name].log_evidence for name in order])
+    for place, name in enumerate(order):
+        result = results[name]
+        error = math.hypot(best.log_evidence_error, result.log_evidence_error) if place else 0.0
+        tied = (other for other in order[:place] if are_tied(results[other], result))
+        standing = {
+            "delta_log_evidence": result.log_evidence - best.log_evidence,
+            "delta_log_evidence_error": error,
+            "probability": math.exp(result.log_evidence - log_total),
+            "tied_with": next(tied, ""),
+        }
+        yield name, standing
+
+
+def ingredient_probabilities(
+    table: "pd.DataFrame", ingredients: Mapping[str, Mapping[str, str]]
+) -> "pd.DataFrame":
+    """Each alternative's probability, summed over the other axes of the atlas."""
+    import pandas as pd
+
+    rows = [
+        (axis, label, table.at[name, "probability"])
+        for name, chosen in ingredients.items()
+        for axis, label in chosen.items()
+    ]
+    frame = pd.DataFrame(rows, columns=["axis", "alternative", "probability"])
+    # A set with no result could have held any share, so it leaves the sums unknown.
+    totals = frame.groupby(["axis", "alternative"], sort=False)["probability"].agg(
+        lambda shares: shares.sum(skipna=False)
+    )
+    by_axis = totals.groupby("axis").transform(lambda shares: shares.sum(skipna=False))
+    axes = list(dict.fromkeys(frame["axis"]))
+    return (totals / by_axis).loc[axes].to_frame()

@@ -1,0 +1,228 @@
+"""What is known about one model set."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jointfit._types import Description, FloatArray
+from jointfit.chains.record import BAND_QUANTILES, Record
+from jointfit.errors import InputError
+from jointfit.evidence.anesthetic import import_anesthetic
+from jointfit.evidence.diagnostics import combined_p_value, excess_scatter, warnings_from
+from jointfit.evidence.posterior import nested_samples
+from jointfit.evidence.statistics import mean_and_deviation, quantiles, unwrapped
+from jointfit.likelihoods import Likelihood
+from jointfit.likelihoods.problem import Problem
+from jointfit.results import display
+from jointfit.samplers.options import Settings
+from jointfit.spectrum import Spectrum
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Result:
+    """The evidence, posterior and best fit of one model set, over all its repeats.
+
+    It comes from `sample`, or from indexing a `Comparison`.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        spectrum: Spectrum,
+        description: Description,
+        settings: Settings,
+        records: Sequence[Record],
+        folder: Path | None,
+    ) -> None:
+        self.name = name
+        self.spectrum = spectrum
+        self.description = description
+        self._settings = settings
+        self._records = records
+        self._folder = folder
+        self._best = max(records, key=lambda record: record.summary["best_log_likelihood"])
+        self._given_problem: Problem | None = None
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The free parameters."""
+        return tuple(self._best.summary["names"])
+
+    @property
+    def log_evidence(self) -> float:
+        """The natural log of the evidence: the mean over the repeats."""
+        return float(np.mean(self._of_each_run("log_evidence")))
+
+    @property
+    def log_evidence_error(self) -> float:
+        """Its standard error, taken from the repeats' scatter if that exceeds what they quote."""
+        errors = self._of_each_run("log_evidence_error")
+        return math.hypot(*errors) / len(errors) * (self._excess_scatter or 1.0)
+
+    @property
+    def kl_divergence(self) -> float:
+        """From prior to posterior, in nats."""
+        return float(np.mean(self._of_each_run("kl_divergence")))
+
+    @property
+    def best_fit(self) -> dict[str, float]:
+        """The parameters of highest likelihood."""
+        return dict(zip(self.names, self._best.summary["best_point"], strict=True))
+
+    @property
+    def rms(self) -> float:
+        """Of the best fit's residuals, in kelvin."""
+        return float(self._best.summary["rms"])
+
+    @cached_property
+    def samples(self) -> Any:
+        """anesthetic's `NestedSamples`, with the repeats merged."""
+        labels = self._best.summary["labels"]
+        runs = [nested_samples(record.chain(), self.names, labels) for record in self._records]
+        merged = (
+            runs[0] if len(runs) == 1 else import_anesthetic().samples.merge_nested_samples(runs)
+        )
+        merged.label = self.name
+        return merged
+
+    def summary(self, level: float = 0.68) -> "pd.DataFrame":
+        """Each parameter's best value, moments and central credible interval.
+
+        A phase is measured around its circular mean, so its interval may pass 0 or 2 pi.
+        """
+        import pandas as pd
+
+        if not 0 < level < 1:
+            raise InputError(f"level is a probability such as 0.68 or 0.95, not {level!r}.")
+        stored, weights = self._best.summary, self.samples.get_weights()
+        rows = {}
+        for name, periodic, unit in zip(
+            self.names, stored["periodic"], stored["units"], strict=True
+        ):
+            values = self.samples[name].to_numpy()
+            values = unwrapped(values, weights) if periodic else values
+            interval = quantiles(values, weights, [0.5, (1 - level) / 2, (1 + level) / 2])
+            rows[name] = (
+                self.best_fit[name],
+                *mean_and_deviation(values, weights),
+                *interval,
+                unit,
+            )
+        columns = ["best", "mean", "deviation", "median", "lower", "upper", "unit"]
+        return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
+
+    @property
+    def foreground(self) -> "pd.DataFrame":
+        """The foreground by frequency, in kelvin: the best fit and the posterior bands."""
+        return self._curves[0]
+
+    @property
+    def components(self) -> dict[str, "pd.DataFrame"]:
+        """Each component's curve, in the form of `foreground`."""
+        return dict(zip(self._best.summary["components"], self._curves[1:], strict=True))
+
+    @property
+    def residuals(self) -> FloatArray:
+        """The data less the best fit, in kelvin."""
+        return self._best.curves()["residuals"]
+
+    @property
+    def sigma(self) -> FloatArray:
+        """The noise of each channel at the best fit, in kelvin."""
+        return self._best.curves()["sigma"]
+
+    @property
+    def runs(self) -> "pd.DataFrame":
+        """One row for each repeat: its evidence, its cost, its tests and where its chain is."""
+        import pandas as pd
+
+        kept = (
+            "log_evidence",
+            "log_evidence_error",
+            "sampler",
+            "sampler_version",
+            "efficiency",
+            "walks",
+            "calls",
+            "seconds",
+        )
+        tests = ("insertion_p_value", "whiteness_p_value")
+        rows = {
+            record.summary["stream"]["repeat"]: {key: record.summary[key] for key in kept}
+            | {key: record.summary["diagnostics"][key] for key in tests}
+            | {"history": "; ".join(record.summary["history"]), "chain_root": record.chain_root}
+            for record in self._records
+        }
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("repeat")
+
+    @property
+    def insertion_p_value(self) -> float | None:
+        """The insertion-index test over all repeats, or None where nothing was sampled."""
+        p_values = [each["insertion_p_value"] for each in self._of_each_run("diagnostics")]
+        return None if None in p_values else combined_p_value(p_values)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Reasons to doubt the evidence or the model."""
+        diagnostics = self._best.summary["diagnostics"]
+        found = list(warnings_from(diagnostics | {"insertion_p_value": self.insertion_p_value}))
+        if ratio := self._excess_scatter:
+            found.append(
+                f"its {len(self._records)} repeats scatter {ratio:.1f} times as much as their "
+                "quoted error, and the error shown is widened to match"
+            )
+        return found
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        """The likelihood that was sampled. A loaded Python function is imported by its path."""
+        return self._problem.likelihood()
+
+    @property
+    def _problem(self) -> Problem:
+        given = self._given_problem
+        if given and given.describe() != self.description:
+            raise InputError(f"The model function of {self.name!r} has changed since it was run.")
+        return given or Problem.from_description(self.spectrum, self.description)
+
+    @cached_property
+    def _excess_scatter(self) -> float | None:
+        return excess_scatter(
+            self._of_each_run("log_evidence"), self._of_each_run("log_evidence_error")
+        )
+
+    @cached_property
+    def _curves(self) -> list["pd.DataFrame"]:
+        import pandas as pd
+
+        bands = np.mean([record.curves()["quantiles"] for record in self._records], axis=0)
+        index = pd.Index(self.spectrum.frequency, name="frequency")
+        return [
+            pd.DataFrame({"best": best} | dict(zip(BAND_QUANTILES, band, strict=True)), index=index)
+            for best, band in zip(self._best.curves()["best"], bands.swapaxes(0, 1), strict=True)
+        ]
+
+    def _of_each_run(self, key: str) -> list[Any]:
+        return [record.summary[key] for record in self._records]
+
+    def _headline(self) -> str:
+        p_value = self.insertion_p_value
+        insertion = "not available" if p_value is None else f"p = {p_value:.2g}"
+        return (
+            f"{self.name}: log-evidence {self.log_evidence:.2f} ± {self.log_evidence_error:.2f}, "
+            f"best-fit RMS {display.temperature(self.rms)}, insertion-index test {insertion}"
+        )
+
+    def __repr__(self) -> str:
+        return f"<Result {self._headline()}>"
+
+    def _repr_html_(self) -> str:
+        table = self.summary().to_html(float_format="{:.4g}".format, border=0) if self.names else ""
+        warnings = [f"Warning: {text}." for text in self.warnings]
+        return display.html_lines([self._headline()]) + table + display.html_lines(warnings)

@@ -1,0 +1,1 @@
+"""`compare` and `sample`: check, plan, hand out and store."""

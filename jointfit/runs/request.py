@@ -1,0 +1,95 @@
+"""A comparison that has been asked for, checked and described but not yet run."""
+
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from jointfit.chains.encoding import digest, spectrum_checksums
+from jointfit.chains.manifest import Manifest, SetEntry
+from jointfit.errors import InputError
+from jointfit.foregrounds import Foreground
+from jointfit.likelihoods.noise import Noise
+from jointfit.likelihoods.problem import Problem
+from jointfit.likelihoods.sets import as_model_set
+from jointfit.samplers.options import Options
+from jointfit.spectrum import Spectrum
+
+
+@dataclass(frozen=True)
+class Request:
+    spectrum: Spectrum
+    problems: dict[str, Problem]
+    manifest: Manifest
+    output: Path | None
+    force: bool
+
+    @property
+    def identity(self) -> str:
+        content = asdict(self.manifest) | {"provenance": None}  # A path may differ by node.
+        return digest(content, str(self.output), self.force)
+
+    def count_parameters(self) -> dict[str, int]:
+        """Builds each likelihood, which finds mistakes and compiles once for all the workers."""
+        counts = {}
+        for name, problem in self.problems.items():
+            try:
+                counts[name] = len(problem.likelihood(warn=True).names)
+            except InputError as error:
+                raise InputError(f"Set {name!r}: {error}") from error
+        return counts
+
+
+def make_request(
+    spectrum: Spectrum,
+    foreground: Foreground,
+    sets: Mapping[str, object],
+    noise: Noise | None,
+    options: Options,
+    output: Path | None,
+    *,
+    force: bool,
+) -> Request:
+    _require("spectrum", spectrum, Spectrum, "read_spectrum(path)")
+    _require("foreground", foreground, Foreground, "Smooth(terms=11)")
+    if noise is not None:
+        _require("noise", noise, Noise, "WhiteNoise(sigma=0.02)")
+    if not isinstance(sets, Mapping) or not sets:
+        raise InputError('sets must map names to models, as in {"none": None, "trough": trough}.')
+
+    problems, entries = {}, {}
+    for name, value in sets.items():
+        _check_name(name)
+        try:
+            model_set = as_model_set(value)
+        except InputError as error:
+            raise InputError(f"Set {name!r}: {error}") from error
+        if (own_noise := model_set.noise or noise) is None:
+            raise InputError(
+                f"Set {name!r} has no noise model. Pass noise, or give the set its own."
+            )
+        problems[name] = Problem(spectrum, foreground, model_set.model, own_noise)
+        described = problems[name].describe()
+        entries[name] = SetEntry(
+            described["model"], described["noise"], options.repeats, dict(model_set.ingredients)
+        )
+    manifest = Manifest(
+        spectrum.provenance,
+        spectrum_checksums(spectrum),
+        described["foreground"],
+        options.settings,
+        entries,
+    )
+    return Request(spectrum, problems, manifest, output, force)
+
+
+def _require(name: str, value: object, kind: type, example: str) -> None:
+    if not isinstance(value, kind):
+        raise InputError(f"{name} must be like jointfit.{example}, not a {type(value).__name__}.")
+
+
+def _check_name(name: object) -> None:
+    if not isinstance(name, str) or not name.strip():
+        raise InputError(f"A set's name must be some text, not {name!r}.")
+    if any(unicodedata.category(character) in ("Cc", "Cs") for character in name):
+        raise InputError(f"The set name {name!r} holds a control character, which cannot be shown.")

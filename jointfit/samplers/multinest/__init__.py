@@ -1,0 +1,1 @@
+"""MultiNest: finding its library, running it and reading its files."""

@@ -1,0 +1,65 @@
+"""Finds the MultiNest library, and imports pymultinest without its side effects."""
+
+import ctypes
+import importlib
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from jointfit.errors import SamplerError
+
+HOW_TO_INSTALL = (
+    "Install it with `conda install -c conda-forge multinest`, or build "
+    "https://github.com/farhanferoz/MultiNest and add its lib folder to LD_LIBRARY_PATH."
+)
+
+
+@dataclass(frozen=True)
+class Library:
+    """The library's version, or else the reason there is none."""
+
+    version: str | None
+    problem: str = ""
+
+
+def find_multinest(*, mpi: bool = False) -> Library:
+    """Look for the serial or the MPI library, without loading it into this process."""
+    script = Path(__file__).with_name("probe.py")
+    name = "multinest_mpi" if mpi else "multinest"
+    probe = subprocess.run(
+        [sys.executable, "-I", "-S", script, name], capture_output=True, text=True, check=False
+    )
+    if probe.returncode:
+        return Library(None, probe.stderr.strip() or f"lib{name} crashed as it was loaded")
+    return Library(probe.stdout.strip())
+
+
+def import_pymultinest(*, mpi: bool) -> Any:
+    """The module `pymultinest.run`. Unless `mpi` is set, MPI is kept from starting."""
+    hide_mpi4py = not mpi and "mpi4py" not in sys.modules
+    if hide_mpi4py:
+        sys.modules["mpi4py"] = None  # type: ignore[assignment]
+    try:
+        module = importlib.import_module("pymultinest.run")
+    except SystemExit:
+        raise SamplerError(f"pymultinest could not load MultiNest. {HOW_TO_INSTALL}") from None
+    finally:
+        if hide_mpi4py:
+            del sys.modules["mpi4py"]
+    if mpi:
+        _require_same_mpi(module.lib_mpi)
+    return module
+
+
+def _require_same_mpi(library: ctypes.CDLL) -> None:
+    # mpi4py has started its MPI by now, so one that says otherwise is another installation.
+    started = ctypes.c_int(0)
+    if hasattr(library, "MPI_Initialized"):
+        library.MPI_Initialized(ctypes.byref(started))
+    if not started.value:
+        raise SamplerError(
+            "libmultinest_mpi is linked to a different MPI from the one mpi4py uses. Build both "
+            "with the same MPI, or use mpi_mode='tasks', which needs only the serial library."
+        )

@@ -1,0 +1,158 @@
+"""Real ranks, started by a real mpiexec."""
+
+import os
+import shutil
+import signal
+import sys
+from pathlib import Path
+
+import psutil
+import pytest
+
+import jointfit as jf
+import problems
+from jointfit.samplers.multinest.library import find_multinest
+from problems import TROUGH_EVIDENCE, agrees
+from support import finish, run_script, start_script, unavailable, wait_until, wait_until_gone
+
+
+@pytest.fixture(scope="module")
+def mpiexec():
+    search = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    if not (program := shutil.which("mpiexec", path=search)):
+        unavailable("mpiexec is not installed")
+    return lambda ranks: [program, "-n", str(ranks)]
+
+
+@pytest.fixture(scope="module")
+def serial(sampler):
+    sets = {"trough": problems.TROUGH, "both": problems.TROUGH + problems.RIPPLE}
+    return problems.compare(sets, sampler=sampler, repeats=2, processes=1)
+
+
+@pytest.mark.parametrize("ranks", [2, 4])
+def test_every_rank_gets_the_serial_evidences(tmp_path, mpiexec, sampler, serial, ranks):
+    done = run_script(
+        tmp_path,
+        f"""
+        import os, pathlib
+        def noted(frequency, amplitude):
+            pathlib.Path(f"worked-{{os.getppid()}}").touch()
+            return amplitude * dip(frequency)
+
+        sets = {{"trough": TROUGH, "both": TROUGH + RIPPLE}}
+        found = compare(sets, sampler={sampler!r}, repeats=2, quiet=False)
+        from mpi4py import MPI
+        pathlib.Path(f"rank-{{MPI.COMM_WORLD.rank}}.csv").write_text(found.to_csv())
+        assert found["both"].samples.logZ() > 0
+        if MPI.COMM_WORLD.size == 2:
+            compare(dict.fromkeys("ab", Function(noted, amplitude=(0, 1))), output="second")
+        """,
+        launcher=mpiexec(ranks),
+    )
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.count("probability") == 1
+    assert [file.read_text() for file in tmp_path.glob("rank-*")] == [serial.to_csv()] * ranks
+    if ranks == 2:
+        assert len(list(tmp_path.glob("worked-*"))) == 2
+
+
+def test_a_failure_on_one_rank_reaches_all_and_the_rest_finish(tmp_path, mpiexec):
+    done = run_script(
+        tmp_path,
+        """
+        bad = Function(lambda frequency, amplitude: 1 / 0, amplitude=(0, 1))
+        compare({"good": TROUGH, "bad": bad}, output="out")
+        """,
+        launcher=mpiexec(2),
+    )
+    assert done.returncode != 0
+    assert done.stderr.count("FailedSetsError: Set 'bad' failed") == 2
+    assert list(jf.load(tmp_path / "out").table.status) == ["finished", "failed"]
+
+
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        ("compare({'a': TROUGH}, spectrum=make_spectrum(rank))", "given different data"),
+        ("compare({'a': TROUGH}, output='script.py/out')", "Cannot write"),
+        (
+            "try: compare({'a': TROUGH}, output='script.py/out')\nexcept jf.StorageError: pass\n"
+            "if rank == 0: compare({'a': TROUGH})",
+            "Another MPI rank has exited (rank 1)",
+        ),
+        (
+            "if rank == 0: compare({'a': TROUGH}, stall_seconds=0.2)",
+            "Every rank must make the same",
+        ),
+    ],
+)
+def test_no_rank_waits_for_ever(tmp_path, mpiexec, body, message):
+    script = f"import os\nrank = int(os.environ['PMI_RANK'])\n{body}"
+    done = run_script(tmp_path, script, launcher=mpiexec(2))
+    assert done.returncode != 0
+    assert message in done.stderr
+
+
+@pytest.mark.parametrize("victim", ["launcher", "one rank"])
+def test_sigterm_ends_the_whole_job(tmp_path, mpiexec, victim):
+    body = "compare(dict.fromkeys('ab', slow_trough(0.01)), output='out', checkpoint_seconds=0.1)"
+    process = start_script(tmp_path, body, launcher=mpiexec(2))
+    wait_until(lambda: len(list(tmp_path.glob("out/checkpoints/*"))) == 2)
+    family = psutil.Process(process.pid).children(recursive=True)
+    ranks = [member for member in family if member.cmdline()[-1].endswith("script.py")]
+    os.kill(process.pid if victim == "launcher" else ranks[-1].pid, signal.SIGTERM)
+    finish(process)
+    wait_until_gone(family)
+    assert jf.load(tmp_path / "out").unfinished == ("a", "b")
+
+
+def test_a_launcher_from_another_mpi_is_refused(tmp_path):
+    open_mpi = {"OMPI_COMM_WORLD_RANK": "0", "OMPI_COMM_WORLD_SIZE": "4"}
+    done = run_script(tmp_path, "compare({'a': TROUGH}, output='out')", environment=open_mpi)
+    assert "come from different MPIs" in done.stderr
+    assert "--no-binary mpi4py" in done.stderr
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_missing_mpi4py_is_refused(tmp_path, mpiexec):
+    body = "import sys; sys.modules['mpi4py'] = None\ncompare({'a': TROUGH}, output='out')"
+    done = run_script(tmp_path, body, launcher=mpiexec(2))
+    assert done.returncode != 0
+    assert "mpi4py cannot be loaded" in done.stderr
+    assert not (tmp_path / "out").exists()
+
+
+class TestSharedMode:
+    @pytest.fixture(autouse=True)
+    def _needs_the_mpi_library(self):
+        if not find_multinest(mpi=True).version:
+            unavailable("MultiNest's MPI library is not installed")
+
+    def run(self, tmp_path, mpiexec, body):
+        preamble = "import os, ctypes\nSHARED = {'mpi_mode': 'shared', 'output': 'out'}\n"
+        done = run_script(tmp_path, preamble + body, launcher=mpiexec(2))
+        if "linked to a different MPI" in done.stderr:
+            unavailable("MultiNest's MPI library and mpi4py use different MPIs")
+        return done
+
+    def test_all_ranks_work_on_one_run_and_survive_a_bad_model(self, tmp_path, mpiexec):
+        done = self.run(
+            tmp_path,
+            mpiexec,
+            "def bad(frequency, amplitude):\n"
+            "    return amplitude * dip(frequency) + 1 / (1 - int(os.getenv('PMI_RANK')))\n"
+            "sets = {'bad': Function(bad, amplitude=(0, 1)), 'good': TROUGH, 'none': None}\n"
+            "compare(sets, live_points=400, allow_failures=True, **SHARED)",
+        )
+        assert done.returncode == 0, done.stderr
+        comparison = jf.load(tmp_path / "out")
+        assert agrees(comparison["good"], TROUGH_EVIDENCE)
+        assert comparison["good"].warnings == []
+        assert "division by zero" in comparison.failures["bad"]
+
+    def test_a_native_exit_is_not_taken_for_success(self, tmp_path, mpiexec):
+        body = "stop = Function(lambda frequency, a: ctypes.CDLL(None).exit(0), a=(0, 1))\n"
+        done = self.run(tmp_path, mpiexec, body + "compare({'a': stop}, **SHARED)")
+        assert done.returncode != 0
+        assert "MultiNest ended the process" in done.stderr
