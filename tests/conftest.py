@@ -35,7 +35,7 @@ def multinest():
     return library.version
 
 
-@pytest.fixture(scope="session", params=["multinest", "dynesty"])
+@pytest.fixture(scope="session", params=["multinest", "batch", "dynesty"])
 def sampler(request):
     if request.param == "multinest":
         request.getfixturevalue("multinest")
@@ -49,7 +49,7 @@ def finished_run(tmp_path_factory):
 
     folder = tmp_path_factory.mktemp("finished") / "run"
     sets = {"none": None, "trough": problems.TROUGH, "both": problems.TROUGH + problems.RIPPLE}
-    return folder, problems.compare(sets, sampler="dynesty", live_points=200, output=folder)
+    return folder, problems.compare(sets, sampler="batch", live_points=200, output=folder)
 
 
 @pytest.fixture

@@ -21,7 +21,7 @@ from jointfit.samplers.options import Settings
 from jointfit.spectrum import Spectrum
 
 # Raise this with any change that an earlier release could misread, and migrate in `read_manifest`.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Manifest:
         sets = dict(self.sets)
         for name, entry in asked.sets.items():
             sets[name] = replace(entry, repeats=max(entry.repeats, sets.get(name, entry).repeats))
-        return replace(self, sets=sets)
+        return replace(self, settings=asked.settings, sets=sets)
 
 
 def run_path(name: str, repeat: int) -> str:
@@ -118,7 +118,12 @@ def differences(stored: Manifest, asked: Manifest) -> list[str]:
         if stored.spectrum_sha256.get(name) != asked.spectrum_sha256.get(name)
     ]
     found += _changes("foreground", stored.foreground, asked.foreground)
-    found += _changes("setting", asdict(stored.settings), asdict(asked.settings))
+    settings = stored.settings
+    if settings.refine is None:  # Format 1 made no choice, so later runs are free to.
+        settings = replace(
+            settings, refine=asked.settings.refine, precision=asked.settings.precision
+        )
+    found += _changes("setting", asdict(settings), asdict(asked.settings))
     for name, entry in asked.sets.items():
         if old := stored.sets.get(name):
             found += _model_changes(f"set {name!r}:", old.model, entry.model)

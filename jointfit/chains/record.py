@@ -19,6 +19,7 @@ from jointfit.likelihoods import Decomposition
 
 _SUMMARY = "result.json"
 _CURVES = "curves.npz"
+_POSTERIOR = "posterior.npz"
 # PolyChord's layout, which anesthetic reads.
 _CHAIN_ROOT = "chain"
 _CHAIN = f"{_CHAIN_ROOT}_dead-birth.txt"
@@ -39,19 +40,26 @@ _LIBRARIES = ("jointfit", "numpy", "scipy", "numba", "anesthetic", "pymultinest"
 
 def record_files(posterior: Posterior, account: Description) -> dict[str, bytes]:
     """All that is kept of a run. Curves are kept too, so that opening it needs no model code."""
-    likelihood, best_point = posterior.likelihood, posterior.best_point
+    likelihood, run, best_point = posterior.likelihood, posterior.run, posterior.best_point
     best = likelihood.decompose(best_point)
     chain = io.BytesIO()
-    np.savetxt(chain, posterior.chain, fmt="%.17g")
+    rows = [likelihood.prior_transform(run.cube), run.log_likelihood, run.birth_contour]
+    # Contours must keep their exact order. Parameters need far fewer digits, which halves the file.
+    np.savetxt(chain, np.column_stack(rows), fmt=["%.9g"] * len(likelihood.names) + ["%.17g"] * 2)
     pairs = zip(likelihood.names, likelihood.labels, strict=True)
     files = {
         _CHAIN: chain.getvalue(),
         _NAMES: "".join(f"{name} {label}\n" for name, label in pairs).encode(),
         _CURVES: to_npz(_curves(posterior, best)),
     }
+    if account["refinement"] and account["refinement"]["is_used"]:
+        draws = {"points": posterior.points, "log_likelihood": posterior.best.log_likelihood}
+        files[_POSTERIOR] = to_npz(draws | {"weights": posterior.weights})
     summary = {
         "log_evidence": posterior.log_evidence,
-        "log_evidence_error": posterior.log_evidence_error,
+        "log_evidence_error": posterior.best.error,
+        "nested_log_evidence": posterior.nested.log_evidence,
+        "nested_log_evidence_error": posterior.nested.error,
         "kl_divergence": posterior.kl_divergence,
         "names": likelihood.names,
         "labels": likelihood.labels,
@@ -95,11 +103,14 @@ class Record:
         try:
             self.summary: Description = json.loads(folder.read(f"{path}/{_SUMMARY}") or b"")
             self._checksums: Mapping[str, str] = self.summary["sha256"]
+            for key in ("log_evidence", "log_evidence_error"):  # Format 1 has no refinement.
+                self.summary.setdefault(f"nested_{key}", self.summary[key])
+            self.summary.setdefault("refinement", None)
         except (ValueError, KeyError, TypeError):
             raise self._damaged(_SUMMARY) from None
         self._held: dict[str, bytes] = {}
         if folder.temporary:
-            self._held = {name: self._read(name) for name in (_CHAIN, _CURVES)}
+            self._held = {name: self._read(name) for name in self._checksums if name != _NAMES}
 
     @property
     def chain_root(self) -> Path | None:
@@ -108,12 +119,20 @@ class Record:
     def chain(self) -> FloatArray:
         return np.loadtxt(io.BytesIO(self._read(_CHAIN)), ndmin=2)
 
+    @property
+    def is_refined(self) -> bool:
+        return _POSTERIOR in self._checksums
+
+    def posterior(self) -> dict[str, FloatArray]:
+        """Of a refined run: `points`, and their `log_likelihood` and `weights`."""
+        return from_npz(self._read(_POSTERIOR))
+
     def curves(self) -> dict[str, FloatArray]:
         return from_npz(self._read(_CURVES))
 
     def verify(self) -> None:
         if not self._folder.temporary:
-            for name in (_CHAIN, _NAMES, _CURVES):
+            for name in self._checksums:
                 self._read(name)
 
     def _read(self, name: str) -> bytes:

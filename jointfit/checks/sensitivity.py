@@ -62,12 +62,12 @@ def prior_sensitivity(result: Result, /, **priors: PriorLike) -> PriorSensitivit
     stored = zip(result.names, result._best.summary["priors"], strict=True)
     old = {name: _free(name, prior) for name, prior in stored}
 
-    weights = result.samples.get_weights()
+    weights = result.posterior.get_weights()
     weights = weights / weights.sum()
     ratio = np.ones(len(weights))
     for name, prior in new.items():
         _require_inside(name, prior, old[name])
-        values = result.samples[name].to_numpy()
+        values = result.posterior[name].to_numpy()
         ratio *= np.exp(prior.log_density(values) - old[name].log_density(values))
     remaining = effective_samples(weights * ratio)
     if remaining < _FEWEST_SAMPLES:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -52,7 +52,7 @@ def check_path(kind: str, results: Sequence[Result], *inputs: object) -> str:
             result.name,
             result.description,
             result.best_fit,
-            asdict(result._settings),
+            result._settings.describe(),
             spectrum_checksums(result.spectrum),
         ]
         for result in results

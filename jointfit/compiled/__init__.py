@@ -24,7 +24,7 @@ _OPTIONS: dict[str, Any] = {
     "_nrt": False,  # Nothing allocates, so counting references would be pure overhead.
 }
 _INNER: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
-_INLINED: dict[str, Any] = {**_INNER, "forceinline": True, "fastmath": {"contract"}}
+_INLINED: dict[str, Any] = {**_OPTIONS, "forceinline": True, "fastmath": {"contract"}}
 
 
 def compiled(function: _Function) -> _Function:

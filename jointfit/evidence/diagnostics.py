@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jointfit._types import Description, FloatArray
-from jointfit.evidence.anesthetic import import_anesthetic
 from jointfit.evidence.posterior import Posterior
 
 # An atlas makes hundreds of these tests, so each must rarely raise a false alarm.
@@ -28,7 +27,7 @@ def diagnose(posterior: Posterior, whitened_residuals: FloatArray) -> Descriptio
         "channels": len(whitened_residuals),
         "degrees_of_freedom": freedom,
         "prior_edges": dict(_piled_parameters(posterior)),
-        "is_flat": bool(likelihood.names) and not np.isfinite(posterior.run.birth_contour).any(),
+        "is_flat": len(likelihood.names) > len(likelihood.noise.free) and posterior.run.is_flat,
     }
 
 
@@ -37,12 +36,16 @@ def insertion_p_value(deaths: FloatArray, births: FloatArray) -> float | None:
 
     Prior draws are uniform by construction, and would only dilute the test.
     """
+    from scipy.special import kolmogorov
+
     replacements = np.isfinite(births)
     if not replacements.any():
         return None
     indexes = insertion_indexes(deaths, births)[replacements]
     live_points = int((~replacements).sum())
-    return float(import_anesthetic().utils.insertion_p_value(indexes, live_points)["p-value"])
+    below = np.cumsum(np.bincount(indexes, minlength=live_points)[:live_points]) / len(indexes)
+    distance = np.abs(below - np.arange(1, live_points + 1) / live_points).max()
+    return float(kolmogorov(distance * np.sqrt(len(indexes))))
 
 
 def insertion_indexes(deaths: FloatArray, births: FloatArray) -> NDArray[np.intp]:
@@ -108,10 +111,10 @@ def combined_p_value(p_values: Sequence[float]) -> float:
 
 def excess_scatter(values: Sequence[float], errors: Sequence[float]) -> float | None:
     """The ratio of repeats' scatter to their quoted error, if too large to be chance."""
-    from scipy.special import chdtrc
-
     if len(values) < 2 or not any(errors):
         return None
+    from scipy.special import chdtrc
+
     ratio = float(np.std(values, ddof=1) / np.sqrt(np.mean(np.square(errors))))
     freedom = len(values) - 1
     return ratio if chdtrc(freedom, freedom * ratio**2) < _SCATTER_ALARM else None
@@ -128,7 +131,7 @@ def warnings_from(diagnostics: Description) -> Iterator[str]:
     if (p_value := diagnostics["insertion_p_value"]) is not None and p_value < _ALARM:
         yield (
             f"the insertion-index test fails (p = {p_value:.1g}), so the evidence may be biased. "
-            "Lower efficiency, raise walks or add live points"
+            "Run it with refine=True"
         )
     for name, edge in diagnostics["prior_edges"].items():
         yield f"{name} is piled against the {edge} edge of its prior"

@@ -1,66 +1,39 @@
-"""A finished nested run, weighed by anesthetic."""
+"""A finished run, with its best point and its equally weighted draws."""
 
-from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from jointfit._types import FloatArray
-from jointfit.evidence.anesthetic import drawing_from, import_anesthetic
+from jointfit.evidence.nested import Estimate
 from jointfit.likelihoods import Likelihood
 from jointfit.samplers.nested_run import NestedRun
 from jointfit.samplers.seeds import Stream
 
-# 300 draws of the volumes give the error to 4%. Batches keep the memory small.
-_VOLUME_BATCHES, _VOLUME_DRAWS = 6, 50
-
-
-def nested_samples(chain: FloatArray, names: Sequence[str], labels: Sequence[str]) -> Any:
-    """`NestedSamples` from rows of parameters, log-likelihood and birth contour."""
-    return import_anesthetic().NestedSamples(
-        data=chain[:, :-2],
-        columns=list(names),
-        logL=chain[:, -2],
-        logL_birth=chain[:, -1],
-        labels={name: f"${label}$" for name, label in zip(names, labels, strict=True)} or None,
-    )
-
-
-def evidence_draws(samples: Any, generator: np.random.Generator) -> FloatArray:
-    with drawing_from(generator):
-        return np.concatenate([samples.logZ(_VOLUME_DRAWS) for _ in range(_VOLUME_BATCHES)])
-
 
 class Posterior:
-    """What the worker that made a run can work out from it."""
+    """What the worker that made a run can work out from it, by the best estimate that it has."""
 
-    def __init__(self, likelihood: Likelihood, run: NestedRun, stream: Stream) -> None:
+    def __init__(
+        self,
+        likelihood: Likelihood,
+        run: NestedRun,
+        nested: Estimate,
+        best: Estimate,
+        stream: Stream,
+    ) -> None:
         self.likelihood = likelihood
         self.run = run
+        self.nested = nested
+        self.best = best
         self.stream = stream
-        points = likelihood.prior_transform(run.cube) if likelihood.names else run.cube
-        self.chain = np.column_stack([points, run.log_likelihood, run.birth_contour])
-        self.samples = nested_samples(self.chain, likelihood.names, likelihood.labels)
-        self.points: FloatArray = self.samples.to_numpy(dtype=float)[:, : len(likelihood.names)]
-        weights = self.samples.get_weights()
-        self.weights: FloatArray = weights / weights.sum()
-
-    @property
-    def log_evidence(self) -> float:
-        if not self.likelihood.names:
-            return float(self.run.log_likelihood[0])
-        return float(self.samples.logZ())
-
-    @property
-    def log_evidence_error(self) -> float:
-        if not self.likelihood.names:
-            return 0.0
-        return float(evidence_draws(self.samples, self.stream.generator("volumes")).std(ddof=1))
+        self.log_evidence, self.weights = best.log_evidence, best.weights
+        self.points = likelihood.prior_transform(best.cubes)
 
     @property
     def kl_divergence(self) -> float:
-        return float(self.samples.D_KL()) if self.likelihood.names else 0.0
+        return max(0.0, float(self.weights @ (self.best.log_likelihood - self.log_evidence)))
 
     @cached_property
     def best_point(self) -> FloatArray:
@@ -74,8 +47,10 @@ class Posterior:
         def cost(cube: FloatArray) -> float:
             return -float(likelihood(likelihood.prior_transform(cube)))
 
-        start: FloatArray = self.run.cube[-1]
-        steps = self.run.cube[-20:].std(axis=0) * np.where(start < 0.5, 1, -1)
+        values = np.concatenate([self.nested.log_likelihood, self.best.log_likelihood])
+        likeliest = np.vstack([self.nested.cubes, self.best.cubes])[np.argsort(values)[-20:]]
+        start: FloatArray = likeliest[-1]
+        steps = likeliest.std(axis=0) * np.where(start < 0.5, 1, -1)
         options: Any = {
             "initial_simplex": np.vstack([start, start + np.diag(steps)]),
             "maxfev": 250 * dimensions,

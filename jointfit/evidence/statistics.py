@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jointfit._types import FloatArray
+from jointfit._types import FloatArray, IndexArray
 
 
 def wrapped(angle: FloatArray | float) -> FloatArray:
@@ -31,3 +31,21 @@ def mean_and_deviation(values: FloatArray, weights: FloatArray) -> tuple[float, 
 def effective_samples(weights: FloatArray) -> float:
     """Kish's measure: how many equally weighted points would tell as much."""
     return float(weights.sum() ** 2 / (weights @ weights)) if weights.any() else 0.0
+
+
+def thinned(
+    weights: FloatArray, count: int, generator: np.random.Generator
+) -> tuple[IndexArray, FloatArray]:
+    """About `count` rows, with new weights that leave every sum unbiased.
+
+    Heavy rows are kept as they are, and light ones stand in for their neighbours.
+    """
+    falling = np.sort(weights[weights > 0])[::-1]
+    threshold = falling[-1]
+    if len(falling) > count:
+        # With the k heaviest kept whole, the rest share count − k places.
+        shares = np.cumsum(falling[::-1])[::-1][:count] / np.arange(count, 0, -1)
+        threshold = shares[np.argmax(shares >= falling[:count])]
+    marks = np.floor(np.cumsum(np.minimum(weights, threshold) / threshold) + generator.random())
+    rows = np.flatnonzero(np.diff(marks, prepend=0))
+    return rows, np.maximum(weights[rows], threshold)

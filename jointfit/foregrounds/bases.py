@@ -3,19 +3,16 @@
 import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import TypeAlias
 
 import numpy as np
 from numpy.polynomial import Legendre, legendre
 from numpy.polynomial import Polynomial as PowerSeries
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from jointfit._types import Description, FloatArray
+from jointfit._types import Description, FloatArray, IndexArray
 from jointfit._validation import one_of, positive_number, whole_number
 from jointfit.errors import InputError
 from jointfit.spectrum import Spectrum
-
-IndexArray: TypeAlias = NDArray[np.int64]
 
 BASES = (
     "normalised_polynomial",

@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 from numpy.polynomial import legendre
 
-from jointfit._types import FloatArray
+from jointfit._types import FloatArray, IndexArray
 from jointfit.errors import InputError
-from jointfit.foregrounds.bases import Expansion, IndexArray
+from jointfit.foregrounds.bases import Expansion
 from jointfit.foregrounds.kernel.state import MAX_TERMS, MEMO, WORK, Records, Work, aligned_zeros
 
 # Beyond this, constraints of neighbouring orders are too nearly parallel to be told apart.

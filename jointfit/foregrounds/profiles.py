@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -19,6 +19,19 @@ from jointfit.foregrounds.least_squares import LeastSquares
 from jointfit.foregrounds.whitening import Whitening
 
 FLOAT = np.dtype(float)
+
+
+class Solvers(NamedTuple):
+    """The state of the one kernel that fits a profile, for the loop over points to call."""
+
+    fixed_weights: Any = None
+    reweighted: Any = None
+    logarithmic: Any = None
+
+    def forget(self) -> None:
+        """Drop what earlier fits left behind, which can change the last digits of later ones."""
+        for _works, memos, *_ in filter(None, self):
+            memos.view(np.uint8).fill(0)
 
 
 class Profile(ABC):
@@ -38,6 +51,10 @@ class Profile(ABC):
     @abstractmethod
     def curve(self, signal: FloatArray, weights: FloatArray | None = None) -> FloatArray:
         """That best foreground, in kelvin."""
+
+    def solvers(self, *, reweighted: bool) -> Solvers:
+        """All None, unless a kernel does the fitting."""
+        return Solvers()
 
     def _check_reweighting(self) -> None:
         if self._problem.whitening.matrix is not None:
@@ -95,6 +112,11 @@ class LinearProfile(Profile):
             linear.reweighted_chi2, *self._reweighted_state, self._channels, rest=[INPUT_VECTOR] * 2
         )
 
+    def solvers(self, *, reweighted: bool) -> Solvers:
+        if reweighted:
+            return Solvers(reweighted=(*self._reweighted_state, self._channels))
+        return Solvers(fixed_weights=(*self._state, self._channels))
+
     def chi2(self, signal: FloatArray) -> float:
         if signal.dtype is not FLOAT:
             signal = signal.astype(float)
@@ -151,6 +173,9 @@ class LogLogProfile(Profile):
     @cached_property
     def _chi2(self) -> Callable[..., float]:
         return bind(loglog.chi2, *self._state, self._channels, self._dense, rest=[INPUT_VECTOR] * 2)
+
+    def solvers(self, *, reweighted: bool) -> Solvers:
+        return Solvers(logarithmic=(*self._state, self._channels))
 
     def chi2(self, signal: FloatArray) -> float:
         value = self._chi2(np.asarray(signal, FLOAT), self._ones)

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,6 +25,7 @@ from jointfit.models.parameters import mid_band
 from jointfit.spectrum import Spectrum
 
 _FLOAT = np.dtype(np.float64)
+_MOST_CURVE_VALUES = 2**20  # Bounds the memory for the curves of Python functions.
 
 
 class Likelihood:
@@ -78,6 +79,7 @@ class Likelihood:
             for component in self._components
         }
         self._scorer = scorer_for(spectrum, foreground, noise, self.names)
+        self._is_compiled = self._signal.is_compiled and any(self._scorer.solvers)
         # Every copy makes this fit, so that all of them start with the same solver state.
         self._bare_residuals = spectrum.temperature - self._scorer.bare_foreground()
 
@@ -108,17 +110,12 @@ class Likelihood:
         if not (type(theta) is np.ndarray and theta.shape == self._shape and theta.dtype is _FLOAT):
             theta = self._points(theta)
             if theta.ndim > 1:
-                values = [self(point) for point in _rows(theta)]
-                return np.array(values, dtype=np.float64).reshape(theta.shape[:-1])
+                return self._log_likelihoods(_rows(theta)).reshape(theta.shape[:-1])
         scorer = self._scorer
-        try:
-            chi2 = scorer.chi2(self._signal.overwrite(theta), theta)
-        except SolverError as error:
-            raise self._explain(error, theta) from error
+        chi2 = self._chi2(theta)
         value = scorer.log_likelihood(chi2, scorer.level(theta), theta)
         if not math.isfinite(value):
-            self._check_noise(theta)
-            raise self._signal.error("The log-likelihood overflows", theta)
+            self._refuse(theta)
         return value
 
     def prior_transform(self, cube: ArrayLike) -> FloatArray:
@@ -156,13 +153,39 @@ class Likelihood:
         """
         return find_best_fit(self._space, self.decompose, self._at_best_level, starts, seed)
 
+    def _chi2(self, theta: FloatArray) -> float:
+        try:
+            return self._scorer.chi2(self._signal.overwrite(theta), theta)
+        except SolverError as error:
+            raise self._explain(error, theta) from error
+
+    def _chi2_of_points(self, thetas: FloatArray) -> FloatArray:
+        thetas = np.require(thetas, requirements=["C", "W"])
+        chi2 = np.full(len(thetas), np.nan)
+        if any(self._scorer.solvers) and np.isfinite(thetas).all():
+            step = max(1, _MOST_CURVE_VALUES // len(self.spectrum))
+            for start in range(0, len(thetas), step):
+                rows = slice(start, start + step)
+                chi2[rows] = self._scorer.chi2_of_points(self._signal, thetas[rows])
+        # What the kernel could not do is done singly, which gives the value or says why not.
+        for point in np.flatnonzero(~np.isfinite(chi2)):
+            chi2[point] = self._chi2(thetas[point])
+        return chi2
+
+    def _log_likelihoods(self, thetas: FloatArray) -> FloatArray:
+        values = self._scorer.log_likelihoods(self._chi2_of_points(thetas), thetas)
+        if not np.isfinite(values).all():
+            self._refuse(thetas[np.isfinite(values).argmin()])
+        return values
+
+    def _refuse(self, theta: FloatArray) -> NoReturn:
+        self._check_noise(theta)
+        raise self._signal.error("The log-likelihood overflows", theta)
+
     def _at_best_level(self, theta: FloatArray) -> float:
         """Move a sampled noise level in `theta` to its best value, and give the log-likelihood."""
         scorer = self._scorer
-        try:
-            chi2 = scorer.chi2(self._signal.overwrite(theta), theta)
-        except SolverError as error:
-            raise self._explain(error, theta) from error
+        chi2 = self._chi2(theta)
         if scorer.level_slot is not None:
             low, high = self.priors[scorer.level_slot].support
             theta[scorer.level_slot] = min(max(math.sqrt(chi2 / len(self.spectrum)), low), high)

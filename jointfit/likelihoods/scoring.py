@@ -7,7 +7,10 @@ import numpy as np
 
 from jointfit._types import FloatArray
 from jointfit.foregrounds import Foreground
+from jointfit.likelihoods.kernel.points import chi2_of_points
+from jointfit.likelihoods.level import level_terms
 from jointfit.likelihoods.noise import Noise, PowerLawNoise
+from jointfit.models.evaluation import Evaluator
 from jointfit.models.kernel.shapes import TINY
 from jointfit.models.parameters import log_frequency_ratio
 from jointfit.priors import Prior
@@ -17,11 +20,15 @@ from jointfit.spectrum import Spectrum
 class Scorer:
     """Scores under noise of a fixed shape, so that the fit does not depend on its parameters."""
 
+    _reweights = False
+    _log_ratio: FloatArray = np.empty(0)
+
     def __init__(
         self, spectrum: Spectrum, foreground: Foreground, noise: Noise, names: Sequence[str]
     ) -> None:
         self._whitening = noise.whitening(spectrum)
         self._profile = foreground.prepare(spectrum, self._whitening)
+        self.solvers = self._profile.solvers(reweighted=self._reweights)
         self._channels = len(spectrum)
         self._constant = -0.5 * (
             self._channels * math.log(math.tau) + self._whitening.log_determinant
@@ -43,6 +50,35 @@ class Scorer:
 
     def log_likelihood(self, chi2: float, level: float, theta: FloatArray) -> float:
         return self._constant - self._channels * math.log(level) - 0.5 * chi2 / (level * level)
+
+    def chi2_of_points(self, signal: Evaluator, thetas: FloatArray) -> FloatArray:
+        """`chi2` at each row of `thetas`, in one compiled call. A failure is NaN."""
+        chi2, dense = np.empty(len(thetas)), self._whitening.matrix
+        chi2_of_points(
+            *self.solvers,
+            np.empty((0, 0)) if dense is None else dense,
+            self._log_ratio,
+            signal.terms,
+            signal.tables,
+            np.ones((2, self._channels)),
+            thetas,
+            self._tilts(thetas),
+            signal.python_curves(thetas),
+            chi2,
+        )
+        return chi2
+
+    def log_likelihoods(self, chi2: FloatArray, thetas: FloatArray) -> FloatArray:
+        levels = self._fixed_level if self.level_slot is None else thetas[:, self.level_slot]
+        levels = np.where(levels >= 0, np.maximum(levels, TINY), np.nan)
+        return self.log_normalisation(thetas) + level_terms(chi2, levels, self._channels)
+
+    def log_normalisation(self, thetas: FloatArray) -> FloatArray:
+        """The part of the log-likelihood that depends on neither the level nor chi-squared."""
+        return np.full(len(thetas), self._constant)
+
+    def _tilts(self, thetas: FloatArray) -> FloatArray:
+        return np.empty(0)
 
     def foreground(self, signal: FloatArray, theta: FloatArray) -> FloatArray:
         return self._profile.curve(signal)
@@ -68,6 +104,8 @@ class Scorer:
 class TiltedScorer(Scorer):
     """Scores under a power law whose index is sampled, which reweights the fit at each call."""
 
+    _reweights = True
+
     def __init__(
         self, spectrum: Spectrum, foreground: Foreground, noise: PowerLawNoise, names: Sequence[str]
     ) -> None:
@@ -79,6 +117,12 @@ class TiltedScorer(Scorer):
 
     def _tilt(self, theta: FloatArray) -> float:
         return theta.item(self._index_slot) - self._central_index
+
+    def _tilts(self, thetas: FloatArray) -> FloatArray:
+        return thetas[:, self._index_slot] - self._central_index
+
+    def log_normalisation(self, thetas: FloatArray) -> FloatArray:
+        return self._constant - self._tilts(thetas) * self._log_ratio_sum
 
     def _weights(self, theta: FloatArray) -> FloatArray:
         return np.exp(-2 * self._tilt(theta) * self._log_ratio)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numba import boolean
 
-from jointfit._types import FloatArray
+from jointfit._types import FloatArray, IndexArray
 from jointfit.compiled import INPUT_VECTOR, OUTPUT_VECTOR, bind
 from jointfit.errors import InputError
 from jointfit.likelihoods.kernel import priors as kernel
@@ -46,6 +46,14 @@ class FreeParameter:
         )
 
 
+@dataclass(frozen=True)
+class Twins:
+    """Interchangeable components: a row of `axes` for each, and the axes that are kept rising."""
+
+    axes: IndexArray
+    rising: IndexArray
+
+
 class ParameterSpace:
     """Lays the free parameters out along the axes of the cube: components first, then noise."""
 
@@ -67,8 +75,7 @@ class ParameterSpace:
         self._axes["below"] = self._axes["period"] = kernel.NO_AXIS
         for axis, free in zip(self._axes, self.free, strict=True):
             _set_prior(axis, free)
-        for group in twins:
-            self._keep_in_order(group)
+        self.twins = tuple(self._keep_in_order(group) for group in twins)
         self._draw_phases_at(mid_band)
 
         self.periodic: tuple[bool, ...] = tuple((self._axes["family"] == kernel.CIRCLE).tolist())
@@ -77,13 +84,17 @@ class ParameterSpace:
             kernel.apply_priors, self._axes, rest=[INPUT_VECTOR, OUTPUT_VECTOR, boolean]
         )
 
-    def _keep_in_order(self, twins: Sequence[Component]) -> None:
+    def axes_of(self, owner: Parametrised) -> list[int]:
+        return [axis for axis, free in enumerate(self.free) if free.owner is owner]
+
+    def _keep_in_order(self, twins: Sequence[Component]) -> Twins:
         free = twins[0].free
         preferred = [key for key in _TELLING_PARAMETERS if key in free]
         key = next(iter(preferred or free))
         slots = [self.names.index(f"{twin.name}_{key}") for twin in twins]
         self._axes["rank"][slots] = range(1, len(slots) + 1)
         self._axes["below"][slots[:-1]] = slots[1:]
+        return Twins(np.array([self.axes_of(twin) for twin in twins]), np.array(slots))
 
     def _draw_phases_at(self, mid_band: float) -> None:
         """At ν = 0 the phase winds round as the period changes, and samplers lose part of it."""
@@ -105,9 +116,9 @@ class ParameterSpace:
 
     def transform_many(self, cubes: FloatArray) -> FloatArray:
         thetas = np.empty(cubes.shape)
-        for cube, theta in zip(cubes, thetas, strict=True):
-            if not self._apply_priors(cube, theta, not self._external):
-                raise _outside(cube)
+        rows = np.require(cubes, requirements=["C", "W"])  # One layout, so one compilation.
+        if (stray := kernel.apply_to_points(self._axes, rows, thetas, not self._external)) >= 0:
+            raise _outside(cubes[stray])
         if self._external:
             self._finish_with_scipy(thetas)
         return thetas
@@ -116,8 +127,7 @@ class ParameterSpace:
         for slot in self._external:
             values = self.free[slot].prior.quantile(thetas[:, slot])
             thetas[:, slot] = np.maximum(values, self._axes["low"][slot])
-        for theta in thetas:
-            kernel.convert_phases(self._axes, theta)
+        kernel.convert_phases(self._axes, thetas)
 
 
 def _twins(components: Sequence[Component]) -> list[list[Component]]:

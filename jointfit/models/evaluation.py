@@ -1,7 +1,7 @@
 """A model made ready to be evaluated many times on one set of channels."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -28,7 +28,12 @@ class PythonTerm(Parametrised):
     """A component whose formula the kernel cannot run."""
 
     @abstractmethod
-    def call(self, frequency: FloatArray, values: Mapping[str, Any]) -> FloatArray: ...
+    def curve(self, frequency: FloatArray, free: Mapping[str, Any]) -> FloatArray:
+        """The curve for these values of the free parameters, known to be finite."""
+
+    @abstractmethod
+    def curves(self, frequency: FloatArray, keys: Sequence[str], rows: FloatArray) -> FloatArray:
+        """The same for each of `rows`, whose columns are the parameters `keys`."""
 
 
 class Evaluator:
@@ -47,24 +52,35 @@ class Evaluator:
         own = [f"{component.name}_{key}" for component in components for key in component.free]
         self.names = tuple(own if names is None else names)
         built_in = [component for component in components if isinstance(component, CompiledTerm)]
-        terms = np.array([self._term(c) for c in built_in], dtype=shapes.TERM)
-        tables = np.array([frequency, *(c.tabulate(frequency) for c in built_in)])
+        self.terms = np.array([self._term(c) for c in built_in], dtype=shapes.TERM)
+        self.tables = np.array([frequency, *(c.tabulate(frequency) for c in built_in)])
         self._functions = [
-            self._bind(component, frequency)
+            (component, self._slots(component))
             for component in components
             if isinstance(component, PythonTerm)
         ]
+        self.is_compiled = not self._functions
+        self._frequency = frequency
         self._signal = np.zeros(len(frequency))
-        self._sum_terms = bind(shapes.sum_terms, terms, tables, rest=[INPUT_VECTOR, OUTPUT_VECTOR])
+        self._sum_terms = bind(
+            shapes.sum_terms, self.terms, self.tables, rest=[INPUT_VECTOR, OUTPUT_VECTOR]
+        )
 
     def overwrite(self, theta: FloatArray) -> FloatArray:
         """The curve, in a buffer that the next call reuses, and not yet known to be finite."""
         signal = self._signal
         if not self._sum_terms(theta, signal):
             raise self.error("A parameter is not finite", theta)
-        for function in self._functions:
-            signal += function(theta)
+        for function, slots in self._functions:
+            signal += function.curve(self._frequency, {k: theta[slot] for k, slot in slots.items()})
         return signal
+
+    def python_curves(self, thetas: FloatArray) -> FloatArray:
+        """What the kernel leaves out at each row of `thetas`; no rows if that is nothing."""
+        curves = np.zeros((0 if self.is_compiled else len(thetas), len(self._frequency)))
+        for function, slots in self._functions:
+            curves += function.curves(self._frequency, list(slots), thetas[:, list(slots.values())])
+        return curves
 
     def checked(self, theta: FloatArray) -> FloatArray:
         """The curve, finite and in an array of its own."""
@@ -90,17 +106,3 @@ class Evaluator:
             else:
                 fixed[index] = prior
         return component.shape, slots, fixed
-
-    def _bind(
-        self, component: PythonTerm, frequency: FloatArray
-    ) -> Callable[[FloatArray], FloatArray]:
-        slots = self._slots(component)
-        priors = component.priors
-
-        def curve(theta: FloatArray) -> FloatArray:
-            values = dict(priors)
-            for key, slot in slots.items():
-                values[key] = theta[slot]
-            return component.call(frequency, values)
-
-        return curve

@@ -4,7 +4,7 @@ import functools
 import importlib
 import inspect
 import sys
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -30,10 +30,14 @@ class Function(Component, PythonTerm):
     each of its parameters by keyword; one with a default may be left out, and keeps it.
     `name` defaults to "function". `fingerprint` is what `describe()` recorded: when it is
     given, a function that has changed since is refused.
+
+    A `vectorised` function takes many points at once. Each parameter arrives as a column of
+    shape (points, 1), and it returns an array of shape (points, channels).
     """
 
     kind = "function"
     function: Callable[..., Any]
+    vectorised: bool
     _reference: str
     _origin: tuple[int, int]
     _positional: dict[str, Any]
@@ -44,8 +48,13 @@ class Function(Component, PythonTerm):
         *,
         name: str | None = None,
         fingerprint: str | None = None,
+        vectorised: bool = False,
         **priors: PriorLike,
     ) -> None:
+        if not isinstance(vectorised, bool):  # Then it is the prior of a parameter of that name.
+            priors, vectorised = {**priors, "vectorised": vectorised}, False
+        elif isinstance(priors.get("vectorized"), bool):
+            raise InputError("Function has no argument 'vectorized'. Did you mean 'vectorised'?")
         if isinstance(function, str):
             reference, target = function, _import(function, stored=fingerprint is not None)
         else:
@@ -65,6 +74,7 @@ class Function(Component, PythonTerm):
         keys = _parameter_names(arguments, priors, f"Function {reference}")
         self._set(
             function=target,
+            vectorised=vectorised,
             formula=rf"f(\nu; {', '.join(map(tex_text, keys))})" if keys else r"f(\nu)",
             parameters=tuple(Parameter(key, tex_text(key)) for key in keys),
             _reference=reference,
@@ -80,7 +90,8 @@ class Function(Component, PythonTerm):
     def _settings(self) -> dict[str, Any]:
         # Never remembered: a global that the function reads may have changed since last time.
         fingerprint = _fingerprint.fingerprint(self.function)
-        return {"function": self._reference, "fingerprint": fingerprint} | super()._settings()
+        settings = {"function": self._reference, "fingerprint": fingerprint} | super()._settings()
+        return settings | ({"vectorised": True} if self.vectorised else {})
 
     def _shown_settings(self) -> dict[str, str]:
         shown = {"function": repr(self._reference)}
@@ -90,8 +101,29 @@ class Function(Component, PythonTerm):
         # A false match would change the evidence, so only the very same callable counts.
         return self._origin, self._reference, tuple(self._priors.items())
 
-    def call(self, frequency: FloatArray, values: Mapping[str, Any]) -> FloatArray:
-        """The function's curve for these parameter values, or a ModelError that shows them."""
+    def curve(self, frequency: FloatArray, free: Mapping[str, Any]) -> FloatArray:
+        if self.vectorised:
+            only: FloatArray = self.curves(frequency, list(free), np.array([[*free.values()]]))[0]
+            return only
+        return self._call(frequency, self._priors | dict(free), frequency.shape)
+
+    def curves(self, frequency: FloatArray, keys: Sequence[str], rows: FloatArray) -> FloatArray:
+        if not self.vectorised:
+            return np.array([self.curve(frequency, dict(zip(keys, r, strict=True))) for r in rows])
+        given = self._priors | dict(zip(keys, rows.T, strict=True))
+        columns = {key: np.full(len(rows), value)[:, None] for key, value in given.items()}
+        try:
+            return self._call(frequency, columns, (len(rows), len(frequency)))
+        except ModelError:
+            if len(rows) > 1:  # One at a time, to name the parameters that are to blame.
+                for row in rows:
+                    self.curves(frequency, keys, row[None])
+            raise
+
+    def _call(
+        self, frequency: FloatArray, values: Mapping[str, Any], shape: tuple[int, ...]
+    ) -> FloatArray:
+        """What the function gives for these parameter values, or a ModelError that shows them."""
         keywords = dict(values)
         positional = [keywords.pop(key, default) for key, default in self._positional.items()]
         try:
@@ -100,16 +132,18 @@ class Function(Component, PythonTerm):
             curve = np.asarray(returned)
         except Exception as error:
             raise self._error(f"raised {type(error).__name__}: {error}", values) from error
-        if curve.shape != frequency.shape or curve.dtype.kind not in "fiu":
+        if curve.shape != shape or curve.dtype.kind not in "fiu":
             got = "None" if returned is None else f"{curve.dtype} values of shape {curve.shape}"
-            problem = f"must return {len(frequency)} real numbers, one a channel, but gave {got}"
-            raise self._error(problem, values)
-        if np.count_nonzero(np.isfinite(curve)) < len(curve) or _has_gaps(returned):
+            wanted = f"{len(frequency)} real numbers, one a channel,"
+            if self.vectorised:
+                wanted = f"real numbers of shape {shape}, a row for each point,"
+            raise self._error(f"must return {wanted} but gave {got}", values)
+        if np.count_nonzero(np.isfinite(curve)) < curve.size or _has_gaps(returned):
             raise self._error("returned NaN, infinite or masked values", values)
         return curve
 
     def _error(self, problem: str, values: Mapping[str, Any]) -> ModelError:
-        shown = ", ".join(f"{self.name}_{key}={float(value)!r}" for key, value in values.items())
+        shown = ", ".join(f"{self.name}_{k}={float(np.ravel(v)[0])!r}" for k, v in values.items())
         return ModelError(f"{self._reference} {problem} (at {shown or 'no parameters'}).")
 
 

@@ -39,9 +39,9 @@ class _Cloud:
     def of(cls, result: Result) -> "_Cloud":
         if not result.names:
             return cls({}, np.ones(1))
-        weights = result.samples.get_weights()
+        weights = result.posterior.get_weights()
         kept = weights > _NEGLIGIBLE_WEIGHT * weights.max()
-        columns = result.samples.to_numpy(dtype=float)[kept].T  # The parameters come first.
+        columns = result.posterior.to_numpy(dtype=float)[kept].T  # The parameters come first.
         values = dict(zip(result.names, columns, strict=False))
         return cls(values, weights[kept] / weights[kept].sum())
 

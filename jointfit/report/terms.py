@@ -58,11 +58,15 @@ def settings_of(description: Description) -> dict[str, str]:
     return {key: _text(value) for key, value in description.items() if value not in (None, [])}
 
 
+def _is_setting(key: str, value: object) -> bool:
+    return key in _FUNCTION_SETTINGS or isinstance(value, bool)
+
+
 def _term(description: Description) -> Term:
     kind = description["kind"]
     tex, units = None, {}  # A later release may have kinds that this one lacks.
     if kind == Function.kind:
-        units = {key: "" for key in description if key not in _FUNCTION_SETTINGS}
+        units = {key: "" for key in description if not _is_setting(key, description[key])}
         tex = "f(" + ", ".join([r"\nu", *map(tex_text, units)]) + ")"
     elif known := models.KINDS.get(kind) or noise.KINDS.get(kind):
         tex, units = known.formula, {each.name: each.unit for each in known.parameters}

@@ -1,6 +1,6 @@
 """The results of several model sets on one spectrum."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -11,7 +11,13 @@ import numpy as np
 from jointfit._validation import suggestion
 from jointfit.errors import InputError, JointfitError
 from jointfit.results import display
-from jointfit.results.ranking import FAILED, UNFINISHED, ingredient_probabilities, rank
+from jointfit.results.ranking import (
+    FAILED,
+    UNFINISHED,
+    ingredient_probabilities,
+    is_in_contention,
+    rank,
+)
 from jointfit.results.result import Result
 from jointfit.spectrum import Spectrum
 
@@ -77,6 +83,9 @@ class Comparison(Mapping[str, Result]):
     @property
     def warnings(self) -> list[str]:
         """Reasons to doubt the ranking, or the evidence of a set."""
+        return self._warnings(self.table.index[: len(self)])
+
+    def _warnings(self, names: Iterable[str]) -> list[str]:
         found = []
         if not self.rankable:
             found.append(
@@ -85,7 +94,7 @@ class Comparison(Mapping[str, Result]):
             )
         if self.failures or self.unfinished:
             found.append("Some sets have no result, and the probabilities leave them out.")
-        for name in self.table.index[: len(self)]:
+        for name in names:
             found += [f"{name}: {text}." for text in self[name].warnings]
         return found
 
@@ -109,10 +118,15 @@ class Comparison(Mapping[str, Result]):
                 listed = ", ".join(f"{label} {display.probability(p)}" for label, p in pairs)
                 lines.append(f"Probability by {axis}: {listed}")
         lines += [f"FAILED {name}: {message}" for name, message in self.failures.items()]
-        warnings = self.warnings
-        lines += [f"Warning: {text}" for text in warnings[:most_warnings]]
-        if (more := len(warnings) - most_warnings) > 0:
-            lines.append(f"{more} more warnings are in `.warnings` and in the report.")
+        names = list(self.table.index[: len(self)])
+        if self.rankable:
+            names = [name for name in names if is_in_contention(self[names[0]], self[name])]
+        wanted = self._warnings(names)
+        lines += [f"Warning: {text}" for text in wanted[:most_warnings]]
+        if more := len(self.warnings) - len(wanted[:most_warnings]):
+            counted = "1 warning" if more == 1 else f"{more} warnings"
+            about = "more" if len(wanted) > most_warnings else "about sets that clearly lost"
+            lines.append(f"Not shown: {counted} {about}. See `.warnings` or the report.")
         return lines
 
     def __repr__(self) -> str:

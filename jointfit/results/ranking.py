@@ -24,6 +24,8 @@ _COLUMNS: dict[str, Any] = {
     "rms": float,
     "tied_with": object,
     "status": object,
+    "nested_log_evidence": float,
+    "nested_log_evidence_error": float,
 }
 
 
@@ -31,6 +33,12 @@ def are_tied(better: Result, worse: Result) -> bool:
     """Odds under e to 1 mean little, and a gap under twice its error may be the sampler's."""
     error = math.hypot(better.log_evidence_error, worse.log_evidence_error)
     return better.log_evidence - worse.log_evidence < max(1.0, 2 * error)
+
+
+def is_in_contention(best: Result, other: Result) -> bool:
+    """Whether the odds against it could be under 150 to 1, allowing for three times the error."""
+    error = math.hypot(best.log_evidence_error, other.log_evidence_error)
+    return best.log_evidence - other.log_evidence < 5 + 3 * error
 
 
 def rank(
@@ -47,6 +55,8 @@ def rank(
             "parameters": len(result.names),
             "rms": result.rms,
             "status": FINISHED,
+            "nested_log_evidence": result.nested_log_evidence,
+            "nested_log_evidence_error": result.nested_log_evidence_error,
         }
         for name, result in results.items()
     }

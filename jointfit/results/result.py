@@ -2,27 +2,40 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from jointfit._types import Description, FloatArray
 from jointfit.chains.record import BAND_QUANTILES, Record
 from jointfit.errors import InputError
-from jointfit.evidence.anesthetic import import_anesthetic
 from jointfit.evidence.diagnostics import combined_p_value, excess_scatter, warnings_from
-from jointfit.evidence.posterior import nested_samples
 from jointfit.evidence.statistics import mean_and_deviation, quantiles, unwrapped
+from jointfit.evidence.verdict import doubts
 from jointfit.likelihoods import Likelihood
 from jointfit.likelihoods.problem import Problem
 from jointfit.results import display
+from jointfit.results.samples import nested_samples, posterior_samples
 from jointfit.samplers.options import Settings
 from jointfit.spectrum import Spectrum
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+class _Mean(NamedTuple):
+    value: float
+    error: float
+    excess_scatter: float | None
+
+
+def _mean(records: Sequence[Record], key: str) -> _Mean:
+    values, errors = ([each.summary[name] for each in records] for name in (key, f"{key}_error"))
+    ratio = excess_scatter(values, errors)
+    return _Mean(float(np.mean(values)), math.hypot(*errors) / len(errors) * (ratio or 1.0), ratio)
 
 
 class Result:
@@ -43,10 +56,14 @@ class Result:
         self.name = name
         self.spectrum = spectrum
         self.description = description
-        self._settings = settings
         self._records = records
+        # A refined run is ten times as precise as another, so the two are never averaged.
+        self._counted = [record for record in records if record.is_refined] or records
+        self._evidence = _mean(self._counted, "log_evidence")
+        was_tried = any(record.summary["refinement"] for record in records)
+        self._settings = settings if was_tried else replace(settings, refine=False, precision=None)
         self._folder = folder
-        self._best = max(records, key=lambda record: record.summary["best_log_likelihood"])
+        self._best = max(self._counted, key=lambda record: record.summary["best_log_likelihood"])
         self._given_problem: Problem | None = None
 
     @property
@@ -56,19 +73,27 @@ class Result:
 
     @property
     def log_evidence(self) -> float:
-        """The natural log of the evidence: the mean over the repeats."""
-        return float(np.mean(self._of_each_run("log_evidence")))
+        """The best estimate of ln Z: the mean over the repeats, or over those that are refined."""
+        return self._evidence.value
 
     @property
     def log_evidence_error(self) -> float:
         """Its standard error, taken from the repeats' scatter if that exceeds what they quote."""
-        errors = self._of_each_run("log_evidence_error")
-        return math.hypot(*errors) / len(errors) * (self._excess_scatter or 1.0)
+        return self._evidence.error
+
+    @property
+    def nested_log_evidence(self) -> float:
+        """ln Z from the nested runs alone, as anesthetic gives it: the mean over the repeats."""
+        return _mean(self._records, "nested_log_evidence").value
+
+    @property
+    def nested_log_evidence_error(self) -> float:
+        return _mean(self._records, "nested_log_evidence").error
 
     @property
     def kl_divergence(self) -> float:
         """From prior to posterior, in nats."""
-        return float(np.mean(self._of_each_run("kl_divergence")))
+        return float(np.mean([record.summary["kl_divergence"] for record in self._counted]))
 
     @property
     def best_fit(self) -> dict[str, float]:
@@ -83,13 +108,16 @@ class Result:
     @cached_property
     def samples(self) -> Any:
         """anesthetic's `NestedSamples`, with the repeats merged."""
-        labels = self._best.summary["labels"]
-        runs = [nested_samples(record.chain(), self.names, labels) for record in self._records]
-        merged = (
-            runs[0] if len(runs) == 1 else import_anesthetic().samples.merge_nested_samples(runs)
-        )
-        merged.label = self.name
-        return merged
+        samples = nested_samples(self._records)
+        samples.label = self.name
+        return samples
+
+    @cached_property
+    def posterior(self) -> Any:
+        """anesthetic's `Samples`: the weighted draws behind summaries and plots."""
+        samples = posterior_samples(self._counted)
+        samples.label = self.name
+        return samples
 
     def summary(self, level: float = 0.68) -> "pd.DataFrame":
         """Each parameter's best value, moments and central credible interval.
@@ -100,12 +128,12 @@ class Result:
 
         if not 0 < level < 1:
             raise InputError(f"level is a probability such as 0.68 or 0.95, not {level!r}.")
-        stored, weights = self._best.summary, self.samples.get_weights()
+        stored, weights = self._best.summary, self.posterior.get_weights()
         rows = {}
         for name, periodic, unit in zip(
             self.names, stored["periodic"], stored["units"], strict=True
         ):
-            values = self.samples[name].to_numpy()
+            values = self.posterior[name].to_numpy()
             values = unwrapped(values, weights) if periodic else values
             interval = quantiles(values, weights, [0.5, (1 - level) / 2, (1 + level) / 2])
             rows[name] = (
@@ -152,11 +180,15 @@ class Result:
             "calls",
             "seconds",
         )
+        nested = ("nested_log_evidence", "nested_log_evidence_error")
         tests = ("insertion_p_value", "whiteness_p_value")
         rows = {
             record.summary["stream"]["repeat"]: {key: record.summary[key] for key in kept}
             | {key: record.summary["diagnostics"][key] for key in tests}
             | {"history": "; ".join(record.summary["history"]), "chain_root": record.chain_root}
+            | {key: record.summary[key] for key in nested}
+            | {"refined": record.is_refined}
+            | {"refinement_calls": (record.summary["refinement"] or {}).get("calls", 0)}
             for record in self._records
         }
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("repeat")
@@ -164,18 +196,37 @@ class Result:
     @property
     def insertion_p_value(self) -> float | None:
         """The insertion-index test over all repeats, or None where nothing was sampled."""
-        p_values = [each["insertion_p_value"] for each in self._of_each_run("diagnostics")]
+        p_values = [record.summary["diagnostics"]["insertion_p_value"] for record in self._records]
         return None if None in p_values else combined_p_value(p_values)
 
     @property
     def warnings(self) -> list[str]:
         """Reasons to doubt the evidence or the model."""
-        diagnostics = self._best.summary["diagnostics"]
-        found = list(warnings_from(diagnostics | {"insertion_p_value": self.insertion_p_value}))
-        if ratio := self._excess_scatter:
+        diagnostics, refinement = (self._best.summary[key] for key in ("diagnostics", "refinement"))
+        # A refined evidence does not rest on the nested run, nor so on the tests of that run.
+        if self._best.is_refined:
+            diagnostics = diagnostics | {
+                "insertion_p_value": None,
+                "is_flat": refinement["is_flat"],
+            }
+        else:
+            diagnostics = diagnostics | {"insertion_p_value": self.insertion_p_value}
+        accounts = [record.summary["refinement"] for record in self._counted]
+        if len(accounts) > 1 and None not in accounts:  # Repeats reach a precision together.
+            error = self.log_evidence_error
+            accounts = [each | {"log_evidence_error": error} for each in accounts]
+        # One line of each kind, however many repeats give it.
+        kinds = {kind: text for each in filter(None, accounts) for kind, text in doubts(each)}
+        found = [*kinds.values(), *warnings_from(diagnostics)]
+        if ratio := self._evidence.excess_scatter:
             found.append(
-                f"its {len(self._records)} repeats scatter {ratio:.1f} times as much as their "
+                f"its {len(self._counted)} repeats scatter {ratio:.1f} times as much as their "
                 "quoted error, and the error shown is widened to match"
+            )
+        if left_out := len(self._records) - len(self._counted):
+            found.append(
+                f"its evidence and posterior leave out {left_out} of its {len(self._records)} "
+                "repeats, for not being refined"
             )
         return found
 
@@ -192,24 +243,15 @@ class Result:
         return given or Problem.from_description(self.spectrum, self.description)
 
     @cached_property
-    def _excess_scatter(self) -> float | None:
-        return excess_scatter(
-            self._of_each_run("log_evidence"), self._of_each_run("log_evidence_error")
-        )
-
-    @cached_property
     def _curves(self) -> list["pd.DataFrame"]:
         import pandas as pd
 
-        bands = np.mean([record.curves()["quantiles"] for record in self._records], axis=0)
+        bands = np.mean([record.curves()["quantiles"] for record in self._counted], axis=0)
         index = pd.Index(self.spectrum.frequency, name="frequency")
         return [
             pd.DataFrame({"best": best} | dict(zip(BAND_QUANTILES, band, strict=True)), index=index)
             for best, band in zip(self._best.curves()["best"], bands.swapaxes(0, 1), strict=True)
         ]
-
-    def _of_each_run(self, key: str) -> list[Any]:
-        return [record.summary[key] for record in self._records]
 
     def _headline(self) -> str:
         p_value = self.insertion_p_value

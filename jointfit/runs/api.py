@@ -43,8 +43,9 @@ def compare(
             the problem is the same. With None, nothing is kept.
         force: Start again. The old results stay until all the new ones exist.
         allow_failures: Return even if some sets failed, rather than raise `FailedSetsError`.
-        **options: `sampler` ("auto", "multinest" or "dynesty"), `live_points` (500), `seed`,
-            `repeats` (1), `efficiency` (MultiNest), `walks` (dynesty), `tolerance`,
+        **options: `sampler` ("auto", "multinest", "batch" or "dynesty"), `live_points` (500),
+            `seed`, `repeats` (1), `refine` (True), `precision` (0.02, the error in ln Z to aim
+            for), `efficiency` (MultiNest), `walks` (dynesty), `tolerance`,
             `processes`, `mpi_mode` ("tasks", "shared" or "off"), `checkpoint_seconds`,
             `stall_seconds` and `quiet` (no progress and no table).
     """

@@ -42,6 +42,8 @@ def execute(request: Request, pool: Pool) -> Completed:
             version = require_sampler(plan.asked.settings, pool.mpi_mode)
             for line in explain_choice(request.manifest.settings, plan.asked.settings):
                 say(line)
+        if plan.is_upgrade and len(pending) < len(runs):
+            say("The stored runs are kept unrefined. To refine a set, add a repeat or use --force.")
         if not pool.execution.quiet:
             say(_overview(request, plan, len(runs), len(pending), version, pool))
 
@@ -66,7 +68,8 @@ def _overview(
     text = f"{request.spectrum}\nRuns to do: {pending} of {runs}"
     if version:
         sampler = "MultiNest" if settings.sampler == "multinest" else settings.sampler
-        text += f", with {sampler} {version}, {settings.live_points} live points"
+        sampler = "the batch sampler" if sampler == "batch" else f"{sampler} {version}"
+        text += f", with {sampler}, {settings.live_points} live points"
         text += f" and seed {settings.seed}, on {pool}"
     return text + (f". Output: {request.output}" if request.output else ".")
 
@@ -76,7 +79,10 @@ def _prepare_folder(plan: Plan, request: Request, pending: list[tuple[str, int]]
     for name in plan.asked.sets:
         if not plan.stored or name not in plan.stored.sets:
             plan.folder.remove(f"{SETS}/{folder_name(name)}")
-    write_manifest(plan.folder, plan.manifest, request.spectrum)
+    if pending or plan.manifest.sets != (
+        plan.stored and plan.stored.sets
+    ):  # Else its format stays.
+        write_manifest(plan.folder, plan.manifest, request.spectrum)
     for name, repeat in pending:
         plan.folder.remove(run_path(name, repeat))
 

@@ -24,6 +24,13 @@ class Plan:
     def manifest(self) -> Manifest:
         return self.stored.extended_by(self.asked) if self.stored else self.asked
 
+    @property
+    def is_upgrade(self) -> bool:
+        """Whether refinement is asked of a folder that was written before there was any."""
+        return bool(
+            self.stored and self.stored.settings.refine is None and self.asked.settings.refine
+        )
+
     def is_finished(self, name: str, repeat: int) -> bool:
         path = run_path(name, repeat)
         if not self.stored or name not in self.stored.sets or not self.folder.locate(path).exists():

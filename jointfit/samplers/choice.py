@@ -3,13 +3,16 @@
 import secrets
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 from jointfit.errors import InputError, SamplerError
 from jointfit.samplers.multinest.library import HOW_TO_INSTALL, find_multinest
 from jointfit.samplers.options import Settings
 
-# MultiNest's efficiency and dynesty's walks, chosen by measuring evidences against known values
-# (docs/performance.md). The usual ones fall short for a flattened Gaussian plus a sinusoid.
+DEFAULT_PRECISION = 0.02
+
+# MultiNest's efficiency and dynesty's walks. Refinement mends what the usual ones get wrong. A
+# run that must stand alone needs the careful ones once its model has many parameters.
 _USUAL, _CAREFUL = (0.03, 60), (0.001, 180)
 _MANY_PARAMETERS = 7
 
@@ -18,34 +21,45 @@ def complete_settings(asked: Settings, stored: Settings | None) -> Settings:
     """Fill in what was left open, from the run being resumed if there is one."""
     sampler, seed = asked.sampler, asked.seed
     if sampler == "auto":
-        sampler = stored.sampler if stored else _best_sampler()
+        sampler = stored.sampler if stored else _best_sampler(asked)
     if seed is None:
         seed = stored.seed if stored else secrets.randbits(32)
 
     earlier = stored if stored and stored.sampler == sampler else Settings()
     efficiency = (asked.efficiency or earlier.efficiency) if sampler == "multinest" else None
     walks = (asked.walks or earlier.walks) if sampler == "dynesty" else None
-    return replace(asked, sampler=sampler, seed=seed, efficiency=efficiency, walks=walks)
+    before = stored or Settings()
+    refine = asked.refine
+    if refine is None:
+        refine = asked.precision is not None or before.refine is not False
+    precision = (asked.precision or before.precision or DEFAULT_PRECISION) if refine else None
+    tuning: dict[str, Any] = {"efficiency": efficiency, "walks": walks, "precision": precision}
+    return replace(asked, sampler=sampler, seed=seed, refine=refine, **tuning)
 
 
 def tuned_for(settings: Settings, model_parameters: int) -> Settings:
-    """The settings of one run: where the user left it open, a larger model gets more care."""
-    efficiency, walks = _USUAL if model_parameters < _MANY_PARAMETERS else _CAREFUL
+    """The settings of one run, with what the user left open filled in."""
+    is_usual = settings.refine or model_parameters < _MANY_PARAMETERS
+    efficiency, walks = _USUAL if is_usual else _CAREFUL
     if settings.sampler == "multinest":
         return replace(settings, efficiency=settings.efficiency or efficiency)
-    return replace(settings, walks=settings.walks or walks)
+    if settings.sampler == "dynesty":
+        return replace(settings, walks=settings.walks or walks)
+    return settings
 
 
-def _best_sampler() -> str:
-    return "multinest" if find_multinest().version else "dynesty"
+def _best_sampler(asked: Settings) -> str:
+    if find_multinest().version:
+        return "multinest"
+    return "dynesty" if asked.walks else "batch"
 
 
 def explain_choice(asked: Settings, used: Settings) -> Iterator[str]:
     """Whatever the user might not expect of the settings in use."""
-    if asked.sampler == "auto" and used.sampler != _best_sampler():
-        yield "dynesty is used, as it was for the stored run."
-    elif asked.sampler == "auto" and used.sampler == "dynesty":
-        yield "MultiNest was not found, so dynesty is used; `jointfit doctor` says how to get it."
+    if asked.sampler == "auto" and used.sampler != _best_sampler(asked):
+        yield f"The {used.sampler} sampler is used, as it was for the stored run."
+    elif asked.sampler == "auto" and used.sampler != "multinest":
+        yield f"MultiNest was not found, so the {used.sampler} sampler is used."
     for name in ("efficiency", "walks"):
         if getattr(asked, name) and not getattr(used, name):
             yield f"{name} has no effect with {used.sampler}."
@@ -53,15 +67,15 @@ def explain_choice(asked: Settings, used: Settings) -> Iterator[str]:
 
 def require_sampler(settings: Settings, mpi_mode: str) -> str:
     """The version of the sampler that `settings` names, or an error if it cannot run here."""
-    if settings.sampler == "dynesty":
+    if settings.sampler != "multinest":
         from importlib.metadata import version
 
         if mpi_mode == "shared":
             raise InputError(
-                "mpi_mode='shared' works through MultiNest's MPI library, not with dynesty. "
-                "Use mpi_mode='tasks', or sampler='multinest'."
+                "mpi_mode='shared' works through MultiNest's MPI library, not with the "
+                f"{settings.sampler} sampler. Use mpi_mode='tasks', or sampler='multinest'."
             )
-        return version("dynesty")
+        return version("dynesty" if settings.sampler == "dynesty" else "jointfit")
     library = find_multinest(mpi=mpi_mode == "shared")
     if not library.version:
         raise SamplerError(f"MultiNest cannot be loaded: {library.problem}. {HOW_TO_INSTALL}")

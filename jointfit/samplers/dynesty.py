@@ -4,7 +4,6 @@ import io
 import math
 import pickle
 import warnings
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -29,15 +28,13 @@ def run_dynesty(
     settings: Settings,
     stream: Stream,
     monitor: Monitor,
-    identity: str,
-    periodic: Sequence[bool],
 ) -> NestedRun:
     """Sample to convergence. A resumed run draws the very points an unbroken one would."""
     import dynesty
 
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "We have reached the plateau")  # The result says so.
-        if saved := monitor.load_checkpoint(identity):
+        if saved := monitor.saved:
             sampler = _unpickle(saved[_SAMPLER], target)
         else:
             sampler = dynesty.NestedSampler(
@@ -48,15 +45,14 @@ def run_dynesty(
                 sample="rwalk",
                 walks=settings.walks,
                 first_update={"min_eff": _LEAST_PRIOR_EFFICIENCY},
-                periodic=np.flatnonzero(periodic).tolist() or None,
+                periodic=np.flatnonzero(target.periodic).tolist() or None,
                 rstate=stream.generator("dynesty", monitor.retries),
             )
         target.raise_error()
         for _ in sampler.sample(dlogz=math.log1p(settings.tolerance), save_bounds=False):
             target.raise_error()
             if monitor.checkpoint_due:
-                monitor.save_checkpoint(identity, {_SAMPLER: _pickle(sampler, target)})
-                monitor.checkpoint_due = False
+                monitor.save_checkpoint({_SAMPLER: _pickle(sampler, target)})
         sampler.add_final_live(print_progress=False)
 
     results = sampler.results

@@ -3,7 +3,11 @@
 import numpy as np
 
 from jointfit.likelihoods import Likelihood
+from jointfit.likelihoods.marginal import Marginal
+from jointfit.samplers.batch import run_batch
 from jointfit.samplers.dynesty import run_dynesty
+from jointfit.samplers.integrand import Integrand
+from jointfit.samplers.ledger import Ledger
 from jointfit.samplers.multinest.run import run_multinest
 from jointfit.samplers.nested_run import NestedRun
 from jointfit.samplers.options import Settings
@@ -13,15 +17,19 @@ from jointfit.workers.monitor import Monitor
 
 
 def run_nested(
-    likelihood: Likelihood, settings: Settings, stream: Stream, monitor: Monitor, identity: str
+    likelihood: Likelihood, settings: Settings, stream: Stream, monitor: Monitor
 ) -> NestedRun | None:
-    """The run, or None on a rank that only helped. A checkpoint must bear `identity` to be used."""
+    """The run, or None on a rank that only helped."""
     if not likelihood.names:
         return None if monitor.rank else _constant_run(likelihood, settings.live_points)
-    target = Target(likelihood, monitor)
-    if settings.sampler == "multinest":
-        return run_multinest(target, settings, stream, monitor, identity)
-    return run_dynesty(target, settings, stream, monitor, identity, likelihood.periodic)
+    if settings.sampler == "batch":
+        marginal = Marginal(likelihood)
+        ledger = Ledger("batch", marginal, marginal.scores, monitor, kept={})
+        run = run_batch(Integrand(marginal, ledger), settings, stream)
+        marginal.forget()  # What follows must not depend on whether the calls were replayed.
+        return run
+    sample = run_multinest if settings.sampler == "multinest" else run_dynesty
+    return sample(Target(likelihood, monitor), settings, stream, monitor)
 
 
 def _constant_run(likelihood: Likelihood, points: int) -> NestedRun:

@@ -1,27 +1,30 @@
 """The options of a run, and the settings among them that decide its result."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import partial
 from typing import Literal
 
-from jointfit._validation import Check, checked, one_of, positive_number, whole_number
+from jointfit._types import Description
+from jointfit._validation import Check, checked, one_of, positive_number, switch, whole_number
 from jointfit.errors import InputError
 from jointfit.workers.options import EXECUTION_CHECKS, Execution, ExecutionOptions
 
-SAMPLERS = ("auto", "multinest", "dynesty")
+SAMPLERS = ("auto", "multinest", "batch", "dynesty")
 
 
 class RunOptions(ExecutionOptions, total=False):
     """Keyword arguments of `sample` and `compare`."""
 
-    sampler: Literal["auto", "multinest", "dynesty"]
+    sampler: Literal["auto", "multinest", "batch", "dynesty"]
     live_points: int
     efficiency: float | None
     walks: int | None
     tolerance: float
     seed: int | None
     repeats: int
+    refine: bool
+    precision: float
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,13 @@ class Settings:
     walks: int | None = None
     tolerance: float = 0.5
     seed: int | None = None
+    refine: bool | None = None
+    precision: float | None = None
+
+    def describe(self) -> Description:
+        """Without refinement these are the settings of format 1, whose checks then still match."""
+        unused = () if self.refine else ("refine", "precision")
+        return {name: value for name, value in asdict(self).items() if name not in unused}
 
 
 @dataclass(frozen=True)
@@ -59,6 +69,8 @@ _CHECKS: dict[str, Check] = {
     "walks": partial(whole_number, minimum=2),
     "tolerance": positive_number,
     "seed": partial(whole_number, minimum=0),
+    "refine": switch,
+    "precision": positive_number,
     "repeats": partial(whole_number, minimum=1),
     **EXECUTION_CHECKS,
 }
@@ -75,4 +87,8 @@ def parse_options(given: Mapping[str, object]) -> Options:
         raise InputError("efficiency belongs to MultiNest. With dynesty, set walks instead.")
     if settings.sampler == "multinest" and settings.walks is not None:
         raise InputError("walks belongs to dynesty. With MultiNest, set efficiency instead.")
+    if settings.sampler == "batch" and (settings.efficiency or settings.walks):
+        raise InputError("The batch sampler takes neither efficiency nor walks. Leave them out.")
+    if settings.refine is False and settings.precision is not None:
+        raise InputError("precision is what refinement aims for, so it needs refine=True.")
     return Options(settings, execution, repeats)

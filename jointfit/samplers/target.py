@@ -1,7 +1,8 @@
 """The likelihood as a sampler sees it: a function on the unit cube that never raises."""
 
-import math
 import sys
+
+import numpy as np
 
 from jointfit._types import FloatArray
 from jointfit.likelihoods import Likelihood
@@ -15,12 +16,18 @@ STOP = sys.float_info.max
 _SQUEEZE_BELOW = -1e20
 
 
+def squeezed(values: FloatArray) -> FloatArray:
+    excess = np.maximum(values / _SQUEEZE_BELOW, 1)
+    return np.where(excess > 1, _SQUEEZE_BELOW * (1 + np.log(excess)), values)
+
+
 class Target:
     """Counts calls, and holds on to an exception that the sampler would drop or garble."""
 
     def __init__(self, likelihood: Likelihood, monitor: Monitor) -> None:
         self.dimensions = len(likelihood.names)
         self.periodic = likelihood.periodic
+        self.is_compiled = likelihood._is_compiled
         self.error: BaseException | None = None
         self._likelihood = likelihood
         self._monitor = monitor
@@ -38,9 +45,7 @@ class Target:
             return STOP
         finally:
             monitor.in_likelihood = False
-        if value < _SQUEEZE_BELOW:
-            return _SQUEEZE_BELOW * (1 + math.log(value / _SQUEEZE_BELOW))
-        return float(value)
+        return float(value if value >= _SQUEEZE_BELOW else squeezed(value))
 
     def raise_error(self) -> None:
         """Raise what any rank's likelihood raised."""

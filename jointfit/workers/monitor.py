@@ -6,7 +6,7 @@ import threading
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 
 from jointfit.workers.events import (
@@ -20,6 +20,7 @@ from jointfit.workers.events import (
     outcome_of_error,
 )
 from jointfit.workers.ranks import Ranks
+from jointfit.workers.sharing import RowFunction, sharing
 
 _TICK_SECONDS = 0.25
 _IDENTITY = "identity"
@@ -42,7 +43,9 @@ class Monitor:
         self.attempt = attempt
         self.scratch = scratch
         self.rank, self.ranks = (shared_by.rank, shared_by.size) if shared_by else (0, 1)
-        self.has_conferred = False
+        self.has_shared_error = False
+        self.saved: dict[str, bytes] = {}
+        self._identity = b""
         self.retries = len(attempt.earlier_faults)
         self.history = list(attempt.earlier_faults)
         self.calls = 0
@@ -59,7 +62,7 @@ class Monitor:
         watcher.start()
         try:
             return Finished(pickle.loads(self.attempt.pickled_function)(self))
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             return outcome_of_error(error)
         finally:
             self._done.set()
@@ -76,36 +79,50 @@ class Monitor:
 
     def first_error(self, error: BaseException | None) -> BaseException | None:
         """The error of any rank that shares this task. All of them must call it together."""
-        self.has_conferred = True
-        return self._shared_by.first_error(error) if self._shared_by else error
+        first = self._shared_by.first_error(error) if self._shared_by else error
+        self.has_shared_error = first is not None
+        return first
+
+    def sharing(self, function: RowFunction) -> AbstractContextManager[RowFunction | None]:
+        """`function`, with its rows split among any ranks that share this task.
+
+        Only the first rank gets it. The others enter the block with None once it has done.
+        """
+        if self._shared_by is None:
+            return nullcontext(function)
+        if error := self.first_error(None):
+            raise error
+        return sharing(function, self._shared_by)
 
     def notice(self, text: str) -> None:
         self.history.append(text)
         self._emit(Notice(text))
 
-    def save_checkpoint(self, identity: str, files: Mapping[str, bytes]) -> None:
+    def save_checkpoint(self, files: Mapping[str, bytes]) -> None:
         # A zip file, for its checksums.
         buffer = io.BytesIO()
         with zipfile.ZipFile(buffer, "w") as archive:
-            for name, content in {**files, _IDENTITY: identity.encode()}.items():
+            for name, content in {**files, _IDENTITY: self._identity}.items():
                 archive.writestr(name, content)
+        self.checkpoint_due = False
         self._emit(Checkpoint(buffer.getvalue()))
 
-    def load_checkpoint(self, identity: str) -> dict[str, bytes] | None:
-        """The files last saved under `identity`, or None if the run has to start afresh."""
+    def load_checkpoint(self, identity: str) -> None:
+        """Set `saved` to the files last saved under `identity`, which later checkpoints bear."""
+        self._identity = identity.encode()
         if self.attempt.checkpoint is None:
-            return None
+            return
         try:
             with zipfile.ZipFile(io.BytesIO(self.attempt.checkpoint)) as archive:
                 files = {name: archive.read(name) for name in archive.namelist()}
         except (zipfile.BadZipFile, zlib.error, EOFError, ValueError, RuntimeError):
             self.notice("its checkpoint is damaged, so it starts again")
-            return None
-        if files.pop(_IDENTITY, None) != identity.encode():
+            return
+        if files.pop(_IDENTITY, None) != self._identity:
             self.notice("its checkpoint is from another run or sampler version, so it starts again")
-            return None
+            return
         self.notice("continues from its checkpoint")
-        return files
+        self.saved = files
 
     def _watch(self) -> None:
         # Time is counted in ticks, so that a job suspended by a scheduler does not look stalled.

@@ -52,7 +52,7 @@ class Schedule:
                 task.checkpoint.discard()
                 self.display.finished(task.label)
             case events.Faulted(reason) if len(self._faults[task]) + 1 < _ATTEMPTS:
-                fault = f"retried with another seed, because {reason}"
+                fault = f"retried, because {reason}"
                 say(f"{task.label}: {fault}.")
                 self._faults[task] += (fault,)
                 self.waiting.appendleft(task)

@@ -16,8 +16,8 @@ from functools import partial
 from pathlib import Path
 from typing import NoReturn
 
-from jointfit.errors import StorageError
-from jointfit.workers.events import Attempt, Event, Failed, Outcome
+from jointfit.errors import SamplerError, StorageError
+from jointfit.workers.events import Attempt, Event, Failed, Finished, Outcome
 from jointfit.workers.monitor import Monitor
 from jointfit.workers.rank_pool import RankPool
 from jointfit.workers.schedule import Schedule
@@ -61,9 +61,10 @@ class SharedPool(RankPool):
             stack.enter_context(_on_native_exit(partial(end_job, "MultiNest ended the process")))
             monitor = Monitor(attempt, scratch, _one_at_a_time(emit), on_stall, self._ranks)
             outcome = monitor.run()
-        # The ranks confer before they enter MultiNest. One that never got so far does it now.
-        if not monitor.has_conferred:
-            self._ranks.first_error(outcome.error if isinstance(outcome, Failed) else None)
+        # The ranks confer before each joint step, and hear there of one that left.
+        if not monitor.has_shared_error:
+            left = None if isinstance(outcome, Finished) else SamplerError(str(outcome))
+            self._ranks.first_error(outcome.error if isinstance(outcome, Failed) else left)
         return outcome
 
 

@@ -9,8 +9,8 @@ from jointfit.models import (
     Sinusoid,
     TanhStep,
     Template,
-    _elementary,
 )
+from jointfit.models.kernel import elementary
 
 NU = np.sort(np.random.default_rng(0).uniform(40, 200, 301))
 
@@ -58,11 +58,11 @@ def test_free_and_fixed_parameters_give_the_formula(kind, formula, bounds):
 
 def test_the_elementary_functions_are_accurate():
     x = np.concatenate([np.linspace(-199, 700, 1001), np.linspace(-1, 1, 1001), [1e-20, -1e-9]])
-    np.testing.assert_allclose([_elementary.exp(each) for each in x], np.exp(x), rtol=1e-15)
-    np.testing.assert_allclose([_elementary.expm1(each) for each in x], np.expm1(x), rtol=1e-15)
+    np.testing.assert_allclose([elementary.exp(each) for each in x], np.exp(x), rtol=1e-15)
+    np.testing.assert_allclose([elementary.expm1(each) for each in x], np.expm1(x), rtol=1e-15)
     turns = np.arange(-512, 513) / 1024
     for whole in (0, 3, -1e6):
-        sines = [_elementary.sin_turns(whole + each) for each in turns]
+        sines = [elementary.sin_turns(whole + each) for each in turns]
         np.testing.assert_allclose(sines, np.sin(2 * np.pi * turns), rtol=0, atol=1e-15)
 
 

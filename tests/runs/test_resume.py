@@ -12,7 +12,7 @@ from problems import TROUGH, dip
 
 
 def resume(folder, sets=None, **changes):
-    options = {"sampler": "dynesty", "live_points": 200, "output": folder} | changes
+    options = {"sampler": "batch", "live_points": 200, "output": folder} | changes
     return problems.compare(sets or {"trough": TROUGH}, **options)
 
 
@@ -30,7 +30,7 @@ def test_finished_sets_are_kept_while_sets_and_repeats_are_added(run_copy, finis
     first, second = grown["trough"].runs.log_evidence
     assert first == finished_run[1]["trough"].log_evidence != second
     assert grown["trough"].log_evidence == pytest.approx((first + second) / 2)
-    assert grown["trough"].samples.nlive.max() == 400
+    assert grown["trough"].samples.nlive.max() == 800
 
 
 @pytest.mark.parametrize(

@@ -110,6 +110,13 @@ def channel_dot(first: FloatArray, second: FloatArray) -> float:
 
 
 @compiled
+def multiply_lower(matrix: FloatArray, vector: FloatArray) -> None:
+    """Apply a lower triangular matrix in place, from its last row up. An empty one does nothing."""
+    for i in range(len(matrix) - 1, -1, -1):
+        vector[i] = channel_dot(matrix[i, : i + 1], vector[: i + 1])
+
+
+@compiled
 def _subtract_signal(channels: FloatArray, signal: FloatArray) -> float:
     """Set the residual row, and return its sum of squares."""
     leftover, scale, residual = channels[LEFTOVER], channels[SCALE], channels[_RESIDUAL]

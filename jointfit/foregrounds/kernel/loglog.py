@@ -9,7 +9,7 @@ import math
 
 from jointfit._types import FloatArray
 from jointfit.compiled import compiled, entry_point
-from jointfit.foregrounds.kernel.linear import channel_dot
+from jointfit.foregrounds.kernel.linear import channel_dot, multiply_lower
 from jointfit.foregrounds.kernel.metric import constrain_step, factorise_metric, solve_metric
 from jointfit.foregrounds.kernel.state import Records, Work
 
@@ -126,6 +126,4 @@ def _whiten(vector: FloatArray, scale: FloatArray, dense: FloatArray) -> None:
     if len(dense) == 0:
         for i in range(len(vector)):
             vector[i] *= scale[i]
-    # The matrix is lower triangular, so from the last row up it can be applied in place.
-    for i in range(len(dense) - 1, -1, -1):
-        vector[i] = channel_dot(dense[i, : i + 1], vector[: i + 1])
+    multiply_lower(dense, vector)

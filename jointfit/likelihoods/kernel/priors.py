@@ -68,8 +68,8 @@ def _fraction(turns: float) -> float:
     return fraction if fraction < 1 else 0.0
 
 
-@entry_point
-def convert_phases(axes: NDArray[np.void], theta: FloatArray) -> None:
+@inlined
+def _convert_phases(axes: NDArray[np.void], theta: FloatArray) -> None:
     """Turn each CIRCLE from a fraction of a turn at mid-band into the formula's phase.
 
     For any one period this rotates the circle, which leaves a uniform prior as it is.
@@ -104,5 +104,22 @@ def apply_priors(
     for i in range(len(axes)):
         theta[i] = _quantile(axes[i], theta[i])
     if complete:
-        convert_phases(axes, theta)
+        _convert_phases(axes, theta)
     return True
+
+
+@entry_point
+def apply_to_points(
+    axes: NDArray[np.void], cubes: FloatArray, thetas: FloatArray, complete: bool
+) -> int:
+    """`apply_priors` on each row. Returns the first that is outside the cube, or else -1."""
+    for point in range(len(cubes)):
+        if not apply_priors(axes, cubes[point], thetas[point], complete):
+            return point
+    return -1
+
+
+@entry_point
+def convert_phases(axes: NDArray[np.void], thetas: FloatArray) -> None:
+    for point in range(len(thetas)):
+        _convert_phases(axes, thetas[point])

@@ -1,7 +1,6 @@
 """One MultiNest run."""
 
 import tempfile
-import time
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,26 +17,25 @@ from jointfit.samplers.target import STOP, Target
 from jointfit.workers.monitor import Monitor
 
 _NEXT_DRAW = "next_draw"
-_CALLS_PER_ITERATION = 20
+# Iterations between MultiNest's writes, each of which costs as much as thousands of compiled calls.
+# It draws random numbers as it writes, so a result depends on these, and no clock may set them.
+_COMPILED_INTERVAL, _PYTHON_INTERVAL = 2000, 50
 _PILOT_DRAWS = 4000
 
 
 def run_multinest(
-    target: Target, settings: Settings, stream: Stream, monitor: Monitor, identity: str
+    target: Target, settings: Settings, stream: Stream, monitor: Monitor
 ) -> NestedRun | None:
     """Sample to convergence. Of the ranks that share a run, only the first gets the points."""
     pymultinest = import_pymultinest(mpi=monitor.ranks > 1)
     with tempfile.TemporaryDirectory(dir=monitor.scratch, prefix="") as name:
         folder = Path(name)
-        saved = monitor.load_checkpoint(identity) or {}
+        saved = dict(monitor.saved)
         first_draw = int(saved.pop(_NEXT_DRAW, 0))
         for file in saved.keys() & files.STATE_FILES:
             (folder / file).write_bytes(saved[file])
         turn = _turn_away_from_the_edges(target, stream)
-        callback = _Callback(
-            target, turn, monitor, folder, identity, first_draw, settings.live_points
-        )
-        update_interval = _update_interval(target, monitor.attempt.checkpoint_seconds)
+        callback = _Callback(target, turn, monitor, folder, first_draw, settings.live_points)
         target.raise_error()
 
         with monitor.expecting_calls():
@@ -54,7 +52,7 @@ def run_multinest(
                 importance_nested_sampling=False,
                 multimodal=False,
                 wrapped_params=None,
-                n_iter_before_update=update_interval,
+                n_iter_before_update=_COMPILED_INTERVAL if target.is_compiled else _PYTHON_INTERVAL,
                 outputfiles_basename=f"{folder}/",
                 resume=bool(saved),
                 seed=stream.multinest_seed(monitor.retries, first_draw),
@@ -79,16 +77,6 @@ def _turn_away_from_the_edges(target: Target, stream: Stream) -> FloatArray:
     return np.where(target.periodic, max(draws, key=target) - 0.5, 0.0)
 
 
-def _update_interval(target: Target, checkpoint_seconds: float) -> int:
-    """Iterations between MultiNest's writes, which cost as much as thousands of cheap calls."""
-    centre = np.full(target.dimensions, 0.5)
-    target(centre)  # The first call may load or compile something.
-    start = time.perf_counter()
-    target(centre)
-    iteration_seconds = _CALLS_PER_ITERATION * (time.perf_counter() - start) + 1e-9
-    return int(np.clip(checkpoint_seconds / iteration_seconds, 10, 2000))
-
-
 class _Callback:
     """MultiNest's likelihood, which also numbers the draws and takes checkpoints.
 
@@ -103,7 +91,6 @@ class _Callback:
         turn: FloatArray,
         monitor: Monitor,
         folder: Path,
-        identity: str,
         first_draw: int,
         live_points: int,
     ) -> None:
@@ -112,7 +99,6 @@ class _Callback:
         self._turn = turn
         self._monitor = monitor
         self._folder = folder
-        self._identity = identity
         self._live_points = live_points
         self._saved_points = live_points
 
@@ -137,5 +123,5 @@ class _Callback:
             paths = [self._folder / name for name in files.STATE_FILES]
             state = {path.name: path.read_bytes() for path in paths if path.exists()}
             state[_NEXT_DRAW] = str(self.next_draw).encode()
-            self._monitor.save_checkpoint(self._identity, state)
+            self._monitor.save_checkpoint(state)
             self._saved_points = points

@@ -1,0 +1,187 @@
+"""The evidence by importance sampling, starting from a nested run.
+
+Each round searches for what the proposal covers worst, adds components there, draws afresh and
+refits. The later half of the rounds give the estimate, so a peak that came as a surprise has
+been fitted by the time it counts.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from jointfit._types import FloatArray
+from jointfit.evidence import search
+from jointfit.evidence.nested import Estimate
+from jointfit.evidence.proposal import adapted, proposal
+from jointfit.evidence.statistics import thinned
+from jointfit.likelihoods.marginal import LOG_LIKELIHOOD
+from jointfit.samplers.choice import DEFAULT_PRECISION
+from jointfit.samplers.integrand import Integrand
+from jointfit.samplers.mixture import Mixture
+from jointfit.samplers.nested_run import FLAT
+
+_COMPILED_CALLS, _MOST_CALLS, _FEWEST_CALLS = 1_000_000, 50_000_000, 2000
+_FIRST_DRAWS, _GROWTH, _MOST_DRAWS = 15_000, 1.2, 200_000
+_FEWEST_ROUNDS = 4
+_FIRST_COMPONENTS = 12
+_MOST_CLIMBS = 8  # In a round: from the scan, and as many again from points already known.
+_FITTED_POINTS, _POSTERIOR_POINTS = 8000, 5000
+_AIM = 0.7  # Of `precision`: stopping as soon as the error looks small favours low estimates.
+_RARE_DRAWS = 10
+
+
+@dataclass(frozen=True)
+class Refinement:
+    """`uncovered` is how much ln Z would rise by what only the nested run has seen."""
+
+    estimate: Estimate
+    uncovered: float
+    calls: int
+    is_flat: bool = False
+
+
+@dataclass(frozen=True)
+class _Sample:
+    """Weighted points. Each has the weight exp(`log_scale`) × `weights`, out of `draws` draws."""
+
+    points: FloatArray
+    scores: FloatArray
+    weights: FloatArray
+    log_scale: float = 0.0
+    draws: int = 1
+    squares: float = 0.0  # The sum of the squared weights, before they were thinned.
+
+
+def allowed_calls(precision: float, nested_calls: int, *, is_compiled: bool) -> int:
+    """All that is known of a Python function's cost is that the user bore its nested run."""
+    if not is_compiled:
+        return max(nested_calls, _FEWEST_CALLS)
+    return min(round(_COMPILED_CALLS * max(1, DEFAULT_PRECISION / precision) ** 2), _MOST_CALLS)
+
+
+def refine(
+    integrand: Integrand,
+    nested: Estimate,
+    precision: float,
+    budget: int,
+    generator: np.random.Generator,
+) -> Refinement:
+    """Sample until the error is under `precision`, or `budget` calls would be exceeded."""
+    if not integrand.dimensions:
+        return _constant(integrand, integrand.scores(np.empty((1, 0))), generator)
+    draws = min(_FIRST_DRAWS * min(1, integrand.dimensions / 4), budget / 10)
+    scanned = int(draws / 2)
+    climbs = min(_MOST_CLIMBS, scanned // search.calls_per_climb(integrand.dimensions))
+    search_calls = scanned + 2 * climbs * search.calls_per_climb(integrand.dimensions)
+
+    rows, weights = thinned(nested.weights, scanned // 2, generator)
+    points = integrand.from_cube(nested.cubes[rows])
+    seeds = latest = _Sample(points, integrand.scores(points), weights / weights.sum())
+    size = min(_FIRST_COMPONENTS, 1 + len(points) // (10 * integrand.dimensions))
+    fitted = Mixture.fitted_to(points, seeds.weights, integrand.periods, size, generator)
+    mixture = proposal(integrand, fitted, fitted)
+
+    rounds: list[_Sample] = []
+    while True:
+        odds = latest.weights / latest.weights.sum()
+        tried = search.scan(integrand, generator.choice(latest.points, scanned, p=odds), generator)
+        scan = _Sample(tried, integrand.scores(tried), np.zeros(scanned))
+        if not rounds and np.ptp(np.vstack([scan.scores, seeds.scores])[:, LOG_LIKELIHOOD]) < FLAT:
+            return _constant(integrand, scan.scores[:1], generator)
+        starts = [
+            _least_covered(integrand, mixture, samples, climbs)
+            for samples in ([scan], [seeds, *rounds[-1:]])
+        ]
+        found = search.climb(integrand, np.vstack(starts)) if climbs else fitted
+        mixture = proposal(integrand, fitted, found)
+        latest = _draw(integrand, mixture, min(int(draws), budget - integrand.calls), generator)
+        rounds.append(latest)
+
+        pooled = _pooled(rounds[len(rounds) // 2 :])
+        log_total = float(pooled.log_scale) + math.log(pooled.weights.sum())
+        log_evidence, error = log_total - math.log(pooled.draws), _error(pooled)
+        # Where one draw would shift the estimate by `precision`, too few can have landed.
+        is_uncovered = _log_weights(integrand, mixture, seeds) > log_total + math.log(precision)
+        log_share = math.log(seeds.weights[is_uncovered].sum() or 1e-300)
+        lacking = nested.log_evidence - log_evidence + log_share
+        uncovered = float(np.logaddexp(0, lacking)) if is_uncovered.any() else 0.0
+
+        is_done = len(rounds) >= _FEWEST_ROUNDS and math.hypot(error, uncovered) < _AIM * precision
+        if is_done or budget - integrand.calls < search_calls + draws / 2:
+            estimate = _estimate(integrand, log_evidence, error, pooled, generator)
+            return Refinement(estimate, uncovered, integrand.calls)
+        fitted = adapted(fitted, found, latest.points, latest.weights)
+        draws = min(draws * _GROWTH, _MOST_DRAWS)
+
+
+def _log_weights(integrand: Integrand, mixture: Mixture, sample: _Sample) -> FloatArray:
+    log_ratio = integrand.log_prior(sample.points) - mixture.log_density(sample.points)
+    return np.asarray(sample.scores[:, LOG_LIKELIHOOD] + log_ratio)
+
+
+def _least_covered(
+    integrand: Integrand, mixture: Mixture, samples: Sequence[_Sample], count: int
+) -> FloatArray:
+    log_weights = np.concatenate([_log_weights(integrand, mixture, each) for each in samples])
+    return np.vstack([each.points for each in samples])[np.argsort(-log_weights)[:count]]
+
+
+def _draw(
+    integrand: Integrand, mixture: Mixture, count: int, generator: np.random.Generator
+) -> _Sample:
+    points, is_kept = mixture.draw(count, generator)
+    points = points[is_kept & (integrand.log_prior(points) > -np.inf)]
+    drawn = _Sample(points, integrand.scores(points), np.empty(0))
+    log_weights = _log_weights(integrand, mixture, drawn)
+    weights = np.exp(log_weights - log_weights.max())
+    rows, kept = thinned(weights, _FITTED_POINTS, generator)
+    squares = float(weights @ weights)
+    return _Sample(points[rows], drawn.scores[rows], kept, log_weights.max(), count, squares)
+
+
+def _pooled(rounds: Sequence[_Sample]) -> _Sample:
+    log_scale = max(each.log_scale for each in rounds)
+    scaled = [(math.exp(each.log_scale - log_scale), each) for each in rounds]
+    return _Sample(
+        np.vstack([each.points for each in rounds]),
+        np.vstack([each.scores for each in rounds]),
+        np.concatenate([factor * each.weights for factor, each in scaled]),
+        log_scale,
+        sum(each.draws for each in rounds),
+        sum(factor**2 * each.squares for factor, each in scaled),
+    )
+
+
+def _error(sample: _Sample) -> float:
+    """The standard error of ln Z, widened for heavy tails.
+
+    Weights too rare to have been drawn are taken to hold as much as the rarest that were.
+    """
+    total = sample.weights.sum()
+    variance = max(sample.squares / total**2 - 1 / sample.draws, 0)
+    return math.sqrt(variance + (np.sort(sample.weights)[-_RARE_DRAWS:].sum() / total) ** 2)
+
+
+def _estimate(
+    integrand: Integrand,
+    log_evidence: float,
+    error: float,
+    sample: _Sample,
+    generator: np.random.Generator,
+) -> Estimate:
+    rows, weights = thinned(sample.weights, _POSTERIOR_POINTS, generator)
+    cubes = integrand.to_cube(sample.points[rows])
+    cubes, values = integrand.marginal.with_levels(cubes, sample.scores[rows], generator)
+    return Estimate(log_evidence, error, cubes, values, weights / weights.sum())
+
+
+def _constant(
+    integrand: Integrand, score: FloatArray, generator: np.random.Generator
+) -> Refinement:
+    """Nothing but the noise level matters, and that is integrated exactly."""
+    count = _POSTERIOR_POINTS
+    sample = _Sample(integrand.draw_prior(count, generator), score.repeat(count, 0), np.ones(count))
+    estimate = _estimate(integrand, float(score[0, LOG_LIKELIHOOD]), 0.0, sample, generator)
+    return Refinement(estimate, 0.0, integrand.calls, is_flat=integrand.dimensions > 0)

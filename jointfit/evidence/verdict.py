@@ -1,0 +1,87 @@
+"""The refinement and the nested run check each other. Numbers are stored; words are made later."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from jointfit._types import Description
+from jointfit.evidence.nested import Estimate
+from jointfit.evidence.refinement import Refinement
+
+# Gaps between the two, in their errors, that chance and a sampler's usual bias do not explain.
+_LOST_PEAK, _MISSED_PEAK = 4.0, 5.0
+# An allowance for peaks too slight for any search to notice, such as the aliases of a ripple.
+_UNSEEN = 0.005
+
+
+def reconcile(
+    nested: Estimate, refinement: Refinement, precision: float, *, is_compiled: bool
+) -> tuple[Estimate, Description]:
+    """The best estimate, with an error that covers any disagreement, and an account of why."""
+    refined = refinement.estimate
+    gap, noise = refined.log_evidence - nested.log_evidence, math.hypot(refined.error, nested.error)
+    # An error of zero belongs to an exact evidence, or to a nested run that saw only a plateau.
+    is_exact, noise = refined.error == 0, max(noise, _UNSEEN)
+    shortfall = -gap if gap < -_MISSED_PEAK * noise else 0.0
+    missed = 0.0 if is_exact and not refinement.is_flat else max(refinement.uncovered, shortfall)
+    unseen = 0.0 if is_exact else min(_UNSEEN, precision / 4)
+    best = replace(refined, error=math.hypot(refined.error, missed, unseen))
+    # Importance sampling that has not converged comes out low.
+    is_used = gap >= 0 or not 0 < nested.error < refined.error
+    account = {
+        "is_used": is_used,
+        "log_evidence": refined.log_evidence,
+        "log_evidence_error": best.error,
+        "precision": precision,
+        "missed": missed,
+        "found": gap if gap > _LOST_PEAK * noise and not is_exact else 0.0,
+        "calls": refinement.calls,
+        "is_compiled": is_compiled,
+        "is_flat": refinement.is_flat,
+    }
+    return best if is_used else replace(nested, error=refined.error), account
+
+
+def doubts(account: Description) -> Iterator[tuple[str, str]]:
+    """What a user should know of one refinement, each with the kind of doubt that it is."""
+    precision, error = account["precision"], account["log_evidence_error"]
+    if account["missed"] > precision:
+        yield (
+            "missed",
+            (
+                "the refinement may have missed a peak: the nested run points to "
+                f"{account['missed']:.2f} more in ln Z, and the error shown is widened to match. "
+                "Add repeats or live points, or split the prior between sets"
+            ),
+        )
+    elif error > precision:
+        stopped = f"the refinement stopped at ±{error:.2g}, short of precision={precision:g}, after"
+        if account["is_compiled"]:
+            yield (
+                "stopped",
+                (
+                    f"{stopped} {account['calls']:,} calls. Add repeats, or ask for a smaller "
+                    "precision, which allows more calls"
+                ),
+            )
+        else:
+            yield (
+                "stopped",
+                (
+                    f"{stopped} {account['calls']:,} calls: a Python model gets no more than its "
+                    "nested run took. Add repeats or live points"
+                ),
+            )
+    if not account["is_used"]:
+        yield (
+            "unused",
+            "the refinement did worse than the nested run, whose evidence is shown instead",
+        )
+    if account["found"]:
+        yield (
+            "found",
+            (
+                "the refinement found a peak that the nested run had lost in whole or part, and "
+                f"raised ln Z by {account['found']:.1f}. Use `posterior`, not `samples`"
+            ),
+        )

@@ -1,0 +1,42 @@
+"""Stored draws as anesthetic's tables."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from jointfit.chains.record import Record
+from jointfit.evidence.anesthetic import import_anesthetic
+
+
+def nested_samples(records: Sequence[Record]) -> Any:
+    """`NestedSamples`, with the runs merged."""
+    anesthetic = import_anesthetic()
+    runs = [
+        anesthetic.NestedSamples(
+            data=chain[:, :-2], logL=chain[:, -2], logL_birth=chain[:, -1], **_headings(records[0])
+        )
+        for chain in map(Record.chain, records)
+    ]
+    return runs[0] if len(runs) == 1 else anesthetic.samples.merge_nested_samples(runs)
+
+
+def posterior_samples(records: Sequence[Record]) -> Any:
+    """`Samples` of runs that are all refined, or all unrefined."""
+    if records[0].is_refined:
+        parts = [record.posterior() for record in records]
+        keys = "points", "log_likelihood", "weights"
+        points, values, weights = (np.concatenate([part[key] for part in parts]) for key in keys)
+    else:
+        nested = nested_samples(records)
+        points = nested.to_numpy(dtype=float)[:, : len(records[0].summary["names"])]
+        values, weights = nested.logL.to_numpy(), nested.get_weights()
+    return import_anesthetic().Samples(
+        data=points, logL=values, weights=weights / weights.sum(), **_headings(records[0])
+    )
+
+
+def _headings(record: Record) -> dict[str, Any]:
+    names = record.summary["names"]
+    labels = (f"${label}$" for label in record.summary["labels"])
+    return {"columns": list(names), "labels": dict(zip(names, labels, strict=True)) or None}

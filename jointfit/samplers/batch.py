@@ -1,0 +1,80 @@
+"""Nested sampling that replaces half its live points at a time, through the compiled loop."""
+
+import math
+
+import numpy as np
+
+from jointfit._types import FloatArray
+from jointfit.likelihoods.marginal import LOG_LIKELIHOOD
+from jointfit.samplers.integrand import Integrand
+from jointfit.samplers.moves import spread_out
+from jointfit.samplers.nested_run import FLAT, NestedRun
+from jointfit.samplers.options import Settings
+from jointfit.samplers.seeds import Stream
+
+# Prior draws for each live point, at most. They are exact, and find peaks that no move would.
+_COMPILED_SCAN, _PYTHON_SCAN = 256, 16
+_SCAN_PER_AXIS = 8
+
+# A row holds a point, its two scores, and the contour it was born in.
+_POINT, _SCORES, _LOG_LIKELIHOOD, _BIRTH = slice(-3), slice(-3, -1), -3 + LOG_LIKELIHOOD, -1
+
+
+def run_batch(integrand: Integrand, settings: Settings, stream: Stream) -> NestedRun:
+    """Sample to convergence, with between `live_points` and twice as many points alive."""
+    size, generator = 2 * settings.live_points, stream.generator("batch")
+    live, reserve = _take_evenly(_scan_prior(integrand, size, generator), size, generator)
+    highest = reserve[:, _LOG_LIKELIHOOD].max(initial=-np.inf)
+    dead, log_volume, log_evidence = [], 0.0, -math.inf
+    while True:
+        live = _rising(live)
+        values = live[:, _LOG_LIKELIHOOD]
+        remaining = max(highest, values[-1]) + log_volume - log_evidence
+        if np.ptp(values) < FLAT or remaining < math.log(settings.tolerance):
+            break
+        # Points on a plateau die together, unless nothing lies above them.
+        contour = min(values[size // 2 - 1], values[values < values[-1]][-1])
+        deaths = int(np.count_nonzero(values <= contour))
+        gathered = log_volume + np.logaddexp.reduce(values[:deaths]) - math.log(size)
+        log_evidence = np.logaddexp(log_evidence, gathered)
+        log_volume += math.log1p(-deaths / size)
+
+        inside = reserve[reserve[:, _LOG_LIKELIHOOD] > contour]
+        born, reserve = _take_evenly(inside, deaths, generator)
+        if wanted := deaths - len(born):
+            known = np.vstack([live[deaths:], born])
+            moved = spread_out(
+                integrand, known[:, _POINT], known[:, _SCORES], wanted, contour, generator
+            )
+            born = np.vstack([born, np.column_stack([*moved, np.zeros(wanted)])])
+        born[:, _BIRTH] = contour
+        dead.append(live[:deaths])
+        live = np.vstack([live[deaths:], born])
+
+    rows = np.vstack([*dead, live])
+    cubes = integrand.to_cube(rows[:, _POINT])
+    cubes, at_level = integrand.marginal.with_levels(cubes, rows[:, _SCORES], generator)
+    return NestedRun(cubes, rows[:, _LOG_LIKELIHOOD], rows[:, _BIRTH], integrand.calls, at_level)
+
+
+def _scan_prior(integrand: Integrand, size: int, generator: np.random.Generator) -> FloatArray:
+    most = _COMPILED_SCAN if integrand.marginal.is_compiled else _PYTHON_SCAN
+    count = size * min(most, _SCAN_PER_AXIS**integrand.dimensions)
+    points = integrand.draw_prior(count, generator)
+    return _rising(np.column_stack([points, integrand.scores(points), np.full(count, -np.inf)]))
+
+
+def _rising(rows: FloatArray) -> FloatArray:
+    return rows[np.argsort(rows[:, _LOG_LIKELIHOOD], kind="stable")]
+
+
+def _take_evenly(
+    rows: FloatArray, count: int, generator: np.random.Generator
+) -> tuple[FloatArray, FloatArray]:
+    """Up to `count` of some sorted rows, and the rest.
+
+    Taken at even steps, their median marks half the volume as well as that of all the rows does.
+    """
+    count = min(count, len(rows))
+    taken = ((np.arange(count) + generator.random()) * (len(rows) / max(count, 1))).astype(np.intp)
+    return rows[taken], np.delete(rows, taken, axis=0)

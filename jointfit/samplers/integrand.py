@@ -1,0 +1,104 @@
+"""The evidence integral, in the coordinates where mixtures fit it best.
+
+The noise level is integrated out. Each other parameter is the normal deviate of its prior
+probability, so the prior is a unit normal and has no edges. A phase stays a circle. Twins keep
+their order by having no prior outside it, since the cube's way of ordering them bends their peaks.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from jointfit._types import FloatArray
+from jointfit.likelihoods.marginal import LOG_LIKELIHOOD, Marginal
+from jointfit.priors import SMALLEST_TAIL
+from jointfit.samplers.mixture import wrapped
+from jointfit.samplers.target import squeezed
+
+_CIRCLE = math.sqrt(12)  # The length that gives a uniform phase a variance of 1 too.
+
+
+class Integrand:
+    """Points are rows. `blocks` holds the axes of each component, and `calls` counts points.
+
+    `score_cubes` is `marginal.scores`, or something that stands in for it.
+    """
+
+    def __init__(self, marginal: Marginal, score_cubes: Callable[[FloatArray], FloatArray]) -> None:
+        self.marginal = marginal
+        self.calls = 0
+        self._score_cubes = score_cubes
+        space = self.marginal.space
+        self._axes = [axis for axis in range(len(space.free)) if axis != self.marginal.level_axis]
+        self.free = [space.free[axis] for axis in self._axes]
+        self.periods = np.array([_CIRCLE * space.periodic[axis] for axis in self._axes])
+        owners = [free.owner.name for free in self.free]
+        self.blocks = [
+            [axis for axis, name in enumerate(owners) if name == owner]
+            for owner in dict.fromkeys(owners)
+        ]
+        self._twins = space.twins  # The level comes after all components, so their axes hold.
+
+    @property
+    def dimensions(self) -> int:
+        return len(self._axes)
+
+    def scores(self, points: FloatArray) -> FloatArray:
+        """A row for each point, with the columns that `likelihoods.marginal` names."""
+        self.calls += len(points)
+        scores = self._score_cubes(self.to_cube(points))
+        scores[:, LOG_LIKELIHOOD] = squeezed(scores[:, LOG_LIKELIHOOD])
+        return scores
+
+    def draw_prior(self, count: int, generator: np.random.Generator) -> FloatArray:
+        points = generator.standard_normal((count, self.dimensions))
+        wraps = self.periods > 0
+        points[:, wraps] = _CIRCLE * (generator.random((count, np.count_nonzero(wraps))) - 0.5)
+        return self.in_order(points)
+
+    def log_prior(self, points: FloatArray, *, ordered: bool = True) -> FloatArray:
+        """The density; minus infinity where twins are out of order, unless `ordered` is False."""
+        wraps = self.periods > 0
+        constant = np.log(np.where(wraps, _CIRCLE, math.sqrt(math.tau))).sum()
+        density: FloatArray = points**2 @ np.where(wraps, 0, -0.5) - constant
+        for twins in self._twins if ordered else ():
+            density += math.lgamma(len(twins.axes) + 1)
+            density[(np.diff(points[:, twins.rising]) < 0).any(axis=1)] = -np.inf
+        return density
+
+    def in_order(self, points: FloatArray) -> FloatArray:
+        """The same models, with twins swapped into their order."""
+        points = points.copy() if self._twins else points
+        for twins in self._twins:
+            order = np.argsort(points[:, twins.rising], axis=1)[:, :, None]
+            points[:, twins.axes] = np.take_along_axis(points[:, twins.axes], order, axis=1)
+        return points
+
+    def to_cube(self, points: FloatArray) -> FloatArray:
+        """Points of the likelihood's own cube, with the level at its median."""
+        from scipy.special import ndtr
+
+        points = self.in_order(points)
+        cubes = np.full((len(points), len(self.marginal.space.free)), 0.5)
+        for values, period, axis in zip(points.T, self.periods, self._axes, strict=True):
+            cubes[:, axis] = values / period % 1 if period else ndtr(values)
+        for twins in self._twins:
+            rising = np.maximum(cubes[:, twins.rising], SMALLEST_TAIL)
+            rising[:, :-1] /= rising[:, 1:]
+            cubes[:, twins.rising] = np.minimum(rising, 1) ** np.arange(1, len(twins.rising) + 1)
+        return cubes
+
+    def from_cube(self, cubes: FloatArray) -> FloatArray:
+        probabilities = cubes[:, self._axes]
+        for twins in self._twins:
+            ratios = cubes[:, twins.rising] ** (1 / np.arange(1, len(twins.rising) + 1))
+            probabilities[:, twins.rising] = np.cumprod(ratios[:, ::-1], axis=1)[:, ::-1]
+        points = np.where(self.periods, _CIRCLE * probabilities, deviates(probabilities))
+        return wrapped(points, self.periods)
+
+
+def deviates(probabilities: FloatArray) -> FloatArray:
+    from scipy.special import ndtri
+
+    return np.asarray(ndtri(np.clip(probabilities, SMALLEST_TAIL, 1 - SMALLEST_TAIL)))

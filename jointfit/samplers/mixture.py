@@ -1,0 +1,171 @@
+"""A mixture of Student-t distributions, from which the next points are proposed."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from jointfit._types import BoolArray, FloatArray, IndexArray
+from jointfit.samplers.kernel import student
+
+_BLOCK = 256  # Points at a time, so that the kernel's rows stay in the fastest cache.
+_SMALLEST_WIDTH = 1e-12
+_FIRST_STEPS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """Component k has a weight, a mean and a scale matrix.
+
+    An axis wraps round if its entry in `periods` is not 0. There each component is cut off half
+    a period from its mean, so the density integrates to a little under 1, and `draw` marks what
+    falls beyond the cut as lost.
+    """
+
+    weights: FloatArray
+    means: FloatArray
+    scales: FloatArray
+    periods: FloatArray
+
+    @classmethod
+    def unit(cls, periods: FloatArray) -> "Mixture":
+        """One component that covers the prior."""
+        return cls(np.ones(1), np.zeros((1, len(periods))), np.eye(len(periods))[None], periods)
+
+    @classmethod
+    def blend(cls, *parts: tuple[float, "Mixture"]) -> "Mixture":
+        """Mixtures joined in the given proportions."""
+        weights = np.concatenate([s * p.weights / p.weights.sum() for s, p in parts if len(p)])
+        means = np.concatenate([part.means for _, part in parts])
+        scales = np.concatenate([part.scales for _, part in parts])
+        return cls(weights / weights.sum(), means, scales, parts[0][1].periods)
+
+    @classmethod
+    def fitted_to(
+        cls,
+        points: FloatArray,
+        weights: FloatArray,
+        periods: FloatArray,
+        size: int,
+        generator: np.random.Generator,
+    ) -> "Mixture":
+        """Up to `size` components, which start at points far from each other."""
+        centres: list[FloatArray] = []
+        distance = np.full(len(points), 1e6)
+        while len(centres) < size and (odds := weights * distance).any():
+            centres.append(points[generator.choice(len(points), p=odds / odds.sum())])
+            offsets = wrapped(points - centres[-1], periods)
+            distance = np.minimum(distance, np.einsum("ni,ni->n", offsets, offsets))
+        spread = np.average(offsets**2, axis=0, weights=weights) / 4 + _SMALLEST_WIDTH**2
+        scales = np.tile(np.diag(spread), (len(centres), 1, 1))
+        mixture = cls(np.ones(len(centres)), np.array(centres), scales, periods)
+        for _ in range(_FIRST_STEPS):
+            mixture = mixture.refitted(points, weights)
+        return mixture
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    def select(self, kept: IndexArray | BoolArray) -> "Mixture":
+        return Mixture(self.weights[kept], self.means[kept], self.scales[kept], self.periods)
+
+    def marginal(self, axes: Sequence[int]) -> "Mixture":
+        scales = self.scales[:, axes][:, :, axes].copy()
+        return Mixture(self.weights, self.means[:, axes].copy(), scales, self.periods[axes])
+
+    def released(self, axes: Sequence[int]) -> "Mixture":
+        """The same, but covering the whole prior along `axes`."""
+        means, scales = self.means.copy(), self.scales.copy()
+        means[:, axes] = scales[:, axes] = scales[:, :, axes] = 0
+        scales[:, axes, axes] = 1
+        return replace(self, means=means, scales=scales)
+
+    def draw(self, count: int, generator: np.random.Generator) -> tuple[FloatArray, BoolArray]:
+        """Independent points, and which of them are not lost."""
+        chosen = generator.choice(len(self), count, p=self.weights / self.weights.sum())
+        offsets = generator.standard_normal((count, len(self.periods)))
+        offsets /= np.sqrt(generator.chisquare(self._freedom, count))[:, None]
+        student.colour(self._factors, chosen, offsets)
+        wraps = self.periods > 0
+        is_kept = (np.abs(offsets[:, wraps]) < self.periods[wraps] / 2).all(axis=1)
+        return wrapped(self.means[chosen] + offsets, self.periods), np.asarray(is_kept)
+
+    def log_density(self, points: FloatArray) -> FloatArray:
+        top = self._log_heights.max()
+        heights = np.exp(self._log_heights - top)
+        sums = [heights @ falloff for _, falloff in self._falloffs(points)]
+        return np.asarray(top + np.log(np.concatenate([[], *sums]) + 1e-300))
+
+    def shares(self, points: FloatArray) -> Iterator[tuple[slice, FloatArray, FloatArray]]:
+        """Block by block: the rows, and each component's falloff and share of the density."""
+        heights = np.exp(self._log_heights - self._log_heights.max())[:, None]
+        for rows, falloff in self._falloffs(points):
+            terms = heights * falloff
+            terms *= 1 / (terms.sum(axis=0) + 1e-300)
+            yield rows, falloff, terms
+
+    def refitted(self, points: FloatArray, weights: FloatArray) -> "Mixture":
+        """One step of expectation-maximisation. A component with few points moves only a little."""
+        points, dimensions = np.ascontiguousarray(points), len(self.periods)
+        moments = np.zeros((len(self), dimensions + 1, dimensions + 1))
+        mass, squares, offset = np.zeros(len(self)), np.zeros(len(self)), np.empty(dimensions + 1)
+        for rows, falloff, shares in self.shares(points):
+            mass += shares @ weights[rows]
+            squares += shares @ weights[rows] ** 2
+            block = points[rows], weights[rows], falloff, shares
+            student.gather_moments(self.means, self.periods, self._power, *block, offset, moments)
+        moments += np.tril(moments, -1).swapaxes(1, 2)
+        moments /= moments[:, -1:, -1:] + 1e-300
+        shifts = moments[:, -1, :-1]
+        effective = (mass**2 / (squares + 1e-300))[:, None]
+        trust = effective / (effective + dimensions + 2) * moments[:, -1:, -1]
+        spread = moments[:, :-1, :-1] - trust[:, None] * shifts[:, None] * shifts[:, :, None]
+        scales = self.scales + trust[:, None] * (spread - self.scales)
+        means = wrapped(self.means + trust * shifts, self.periods)
+        return Mixture(mass / mass.sum(), means, scales, self.periods).select(mass > 0)
+
+    @property
+    def _power(self) -> int:
+        """Whole, which spares the kernel a logarithm. It gives 7 or 8 degrees of freedom."""
+        return student.LEAST_POWER + len(self.periods) // 2
+
+    @property
+    def _freedom(self) -> int:
+        return 2 * self._power - len(self.periods)
+
+    @cached_property
+    def _factors(self) -> FloatArray:
+        # The ridge keeps a matrix positive definite whatever rounding has done to it.
+        ridge = np.eye(len(self.periods)) * (1e-10 * self.scales + _SMALLEST_WIDTH**2)
+        return np.asarray(np.linalg.cholesky(self._freedom * (self.scales + ridge)), dtype=float)
+
+    @cached_property
+    def _whiteners(self) -> FloatArray:
+        padding = -len(self.periods) % student.STRIDE
+        return np.pad(np.tril(np.linalg.inv(self._factors)), [(0, 0), (0, 0), (0, padding)])
+
+    @cached_property
+    def _log_heights(self) -> FloatArray:
+        constant = math.lgamma(self._power) - math.lgamma(self._freedom / 2)
+        log_volumes = np.log(math.sqrt(math.pi) * self._factors.diagonal(0, 1, 2)).sum(axis=1)
+        return np.asarray(constant + np.log(self.weights / self.weights.sum()) - log_volumes)
+
+    def _falloffs(self, points: FloatArray) -> Iterator[tuple[slice, FloatArray]]:
+        scratch = np.zeros((self._whiteners.shape[2] + 2, _BLOCK))
+        components = self.means, self._whiteners, self.periods, self._power
+        for start in range(0, len(points), _BLOCK):
+            rows = slice(start, start + _BLOCK)
+            columns = points[rows].T.copy()
+            falloff = np.empty((len(self), columns.shape[1]))
+            student.falloffs(*components, columns, scratch, falloff)
+            yield rows, falloff
+
+
+def wrapped(points: FloatArray, periods: FloatArray) -> FloatArray:
+    """The same points, within half a period of zero on each axis that has one."""
+    points = points.copy()
+    for axis in np.flatnonzero(periods):
+        points[..., axis] -= periods[axis] * np.rint(points[..., axis] / periods[axis])
+    return points
