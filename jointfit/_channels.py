@@ -15,6 +15,8 @@ MAX_CHANNELS = 10_000_000
 
 # Outside this span, in MHz, a global 21-cm spectrum was more likely given in another unit.
 _PLAUSIBLE_MHZ = (1.0, 10_000.0)
+# The same for frequencies that were converted from a stated unit: the whole radio window.
+_POSSIBLE_MHZ = (0.01, 1e7)
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,7 +158,10 @@ def drop(channels: Channels, reasons: Mapping[str, NDArray[np.bool_]]) -> tuple[
 
 
 def checked(channels: Channels) -> Channels:
-    """Sorted channels whose values have all been found usable."""
+    """Sorted channels whose values have all been found usable.
+
+    A matrix that comes with a sigma holds correlations, and the two become the covariance.
+    """
     frequency = channels.frequency
     if frequency[0] <= 0 or np.isinf(frequency[-1]):
         raise InputError(
@@ -174,15 +179,36 @@ def checked(channels: Channels) -> Channels:
     for name, array in (("sigma", channels.sigma), ("weight", channels.weight)):
         if array is not None:
             _require(name, "positive and finite", np.isfinite(array) & (array > 0), frequency)
-    if not _PLAUSIBLE_MHZ[0] <= frequency[-1] <= _PLAUSIBLE_MHZ[1]:
-        likely = "GHz" if frequency[-1] < _PLAUSIBLE_MHZ[0] else "Hz or kHz"
+    matrix = channels.covariance
+    if matrix is None:
+        return channels
+    if channels.sigma is None:
+        return replace(channels, covariance=_positive_definite("covariance", matrix))
+    if not has_unit_diagonal(matrix):
+        raise InputError(
+            "correlation must have ones on its diagonal. If it is a covariance, give it as that."
+        )
+    matrix = _positive_definite("correlation", matrix) * np.outer(channels.sigma, channels.sigma)
+    return replace(channels, sigma=None, covariance=matrix)
+
+
+def has_unit_diagonal(matrix: FloatArray) -> bool:
+    """Whether it looks like a correlation matrix. Dropped channels may hold NaN or zero."""
+    if matrix.ndim != 2:
+        return False
+    used = matrix.diagonal()[np.nan_to_num(matrix.diagonal()) != 0]
+    return used.size > 0 and np.allclose(used, 1, rtol=1e-4)
+
+
+def query_frequency_unit(frequency: FloatArray, *, converted: bool) -> None:
+    low, high = _POSSIBLE_MHZ if converted else _PLAUSIBLE_MHZ
+    if not low <= frequency[-1] <= high:
+        likely = "GHz" if frequency[-1] < low else "Hz or kHz"
         warn(
             f"The frequencies run from {frequency[0]:g} to {frequency[-1]:g} MHz. If they are in "
-            f"{likely}, convert them, or give frequency_unit when reading a file."
+            f"{'another unit than stated' if converted else likely}, convert them, or give "
+            "frequency_unit when reading a file."
         )
-    if channels.covariance is None:
-        return channels
-    return replace(channels, covariance=_positive_definite(channels.covariance))
 
 
 def _require(name: str, quality: str, good: NDArray[np.bool_], frequency: FloatArray) -> None:
@@ -193,14 +219,14 @@ def _require(name: str, quality: str, good: NDArray[np.bool_], frequency: FloatA
         )
 
 
-def _positive_definite(covariance: FloatArray) -> FloatArray:
+def _positive_definite(name: str, covariance: FloatArray) -> FloatArray:
     variance = np.diag(covariance)
     if not np.isfinite(covariance).all():
-        raise InputError("covariance holds NaN or infinite values in channels that are used.")
+        raise InputError(f"{name} holds NaN or infinite values in channels that are used.")
     if (variance > 0).all():
         sigma = np.sqrt(variance)
         if (np.abs(covariance - covariance.T) > 1e-6 * np.outer(sigma, sigma)).any():
-            raise InputError("covariance is not symmetric. Give the full matrix, not a factor.")
+            raise InputError(f"{name} is not symmetric. Give the full matrix, not a factor.")
         symmetric = (covariance + covariance.T) / 2
         try:
             np.linalg.cholesky(symmetric)
@@ -209,7 +235,7 @@ def _positive_definite(covariance: FloatArray) -> FloatArray:
         else:
             return symmetric
     raise InputError(
-        "covariance is not positive definite. An estimate from fewer spectra than channels "
+        f"{name} is not positive definite. An estimate from fewer spectra than channels "
         "never is: use more spectra, fewer channels, or sigma instead."
     )
 

@@ -1,5 +1,6 @@
 """The spectrum: temperatures on a grid of frequencies, with what is known of their noise."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -11,6 +12,9 @@ from jointfit import _channels
 from jointfit._channels import Channels, as_floats, per_channel
 from jointfit._types import FloatArray
 from jointfit.errors import InputError
+
+# How the reader records a conversion. Unlike a flag, this survives in a stored run.
+_CONVERTED = re.compile(r"frequency from .+ (in|as) (?!MHz)[^,]+, temperature from ")
 
 
 class Spectrum:
@@ -30,6 +34,8 @@ class Spectrum:
         Standard deviation of the noise in kelvin: one number, or one for each channel.
     covariance
         Covariance matrix of the noise in K², instead of `sigma`.
+    correlation
+        A matrix with ones on its diagonal. With `sigma` it makes the covariance.
     weight
         Inverse variance of each channel, up to a common scale.
     flag
@@ -47,15 +53,18 @@ class Spectrum:
         sigma: ArrayLike | None = None,
         covariance: ArrayLike | None = None,
         *,
+        correlation: ArrayLike | None = None,
         weight: ArrayLike | None = None,
         flag: ArrayLike | None = None,
         provenance: str = "",
     ) -> None:
-        given = _gather(frequency, temperature, sigma, covariance, weight)
+        given = _gather(frequency, temperature, sigma, covariance, correlation, weight)
         flags = None if flag is None else per_channel("flag", flag, "", len(given.frequency))
         usable, account = _channels.drop(given, _channels.unusable(given, flags))
         self._channels = _channels.checked(usable).freeze()
         self._provenance = _joined(provenance, account)
+        converted = str(getattr(frequency, "unit", "MHz")) != "MHz" or _CONVERTED.search(provenance)
+        _channels.query_frequency_unit(self.frequency, converted=bool(converted))
 
     @property
     def frequency(self) -> FloatArray:
@@ -132,6 +141,7 @@ def _gather(
     temperature: ArrayLike,
     sigma: ArrayLike | None,
     covariance: ArrayLike | None,
+    correlation: ArrayLike | None,
     weight: ArrayLike | None,
 ) -> Channels:
     """The arguments as float arrays of matching shapes, in MHz and kelvin."""
@@ -144,13 +154,23 @@ def _gather(
             f"{count:,} channels are more than the limit of {_channels.MAX_CHANNELS:,}. Bin them."
         )
     if sigma is not None and covariance is not None:
-        raise InputError("Give sigma or covariance, not both.")
+        raise InputError(
+            "Give sigma or covariance, not both. A matrix with ones on its diagonal goes with "
+            "sigma as correlation."
+        )
+    if correlation is not None and sigma is None:
+        raise InputError("correlation needs a sigma for each channel to scale it. Give sigma too.")
     if sigma is not None and np.isscalar(sigma) | (getattr(sigma, "shape", None) == ()):
         sigma = np.full(count, as_floats("sigma", sigma, "K"))
-    matrix = None if covariance is None else as_floats("covariance", covariance, "K2")
+    name, values, unit = (
+        ("covariance", covariance, "K2")
+        if correlation is None
+        else ("correlation", correlation, "")
+    )
+    matrix = None if values is None else as_floats(name, values, unit)
     if matrix is not None and matrix.shape != (count, count):
         raise InputError(
-            f"covariance must be {count} × {count}, a row and a column for each frequency given, "
+            f"{name} must be {count} × {count}, a row and a column for each frequency given, "
             f"but its shape is {matrix.shape}."
         )
     return Channels(

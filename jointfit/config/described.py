@@ -11,14 +11,10 @@ from typing import Any, TypeVar
 from jointfit import foregrounds, models
 from jointfit._validation import one_of, suggestion
 from jointfit.config.entry import Entry
+from jointfit.config.files import array_value, template_arrays
 from jointfit.likelihoods import noise
-from jointfit.reading import read_spectrum
-from jointfit.reading.arrays import read_array
 
 _Built = TypeVar("_Built")
-
-# Arguments that are arrays, and so may be given as the name of a file, by kind.
-_ARRAYS = {"template": ("frequency", "temperature"), "covariance": ("covariance",)}
 
 
 def build_foreground(entry: Entry) -> foregrounds.Foreground:
@@ -36,13 +32,13 @@ def build_component(entry: Entry) -> models.Component:
 def _build(entry: Entry, kinds: Mapping[str, Callable[..., _Built]], default: str | None) -> _Built:
     parts = entry.mapping()
     kind = _kind(entry, parts.pop("kind", None), kinds, default)
-    arguments: dict[str, Any] = {}
-    if kind == "template" and "path" in parts:
-        arguments = _template_table(parts.pop("path"), parts)
+    arguments = template_arrays(entry, parts) if kind == "template" else {}
     check_keys(entry, parts, kinds[kind], supplied=arguments)
     for key, part in parts.items():
-        if key in _ARRAYS.get(kind, ()):
-            arguments[key] = array_value(part)
+        if key in arguments:
+            continue
+        if key == kind == "covariance":
+            arguments[key] = array_value(part, key)
         elif key == "function":
             arguments[key] = _import_path(part)
         else:
@@ -81,28 +77,6 @@ def check_keys(
         is_given = key in supplied or (key in parts and not parts[key].is_empty)
         if argument.default is argument.empty and not is_given:
             raise parts.get(key, entry).error(f"A value for {key!r} is missing: it has no default.")
-
-
-def array_value(entry: Entry) -> Any:
-    """Numbers written in place, or those of the file that the entry names."""
-    value = entry.value()
-    if isinstance(value, bool):
-        raise entry.error(f"Expected numbers or the name of a file, not {entry.text()!r}.")
-    if not isinstance(value, str):
-        return value
-    path = entry.path()
-    with entry.blamed():
-        return read_array(path)
-
-
-def _template_table(source: Entry, parts: Mapping[str, Entry]) -> dict[str, Any]:
-    for key in _ARRAYS["template"]:
-        if key in parts:
-            raise parts[key].error("Give either path, or frequency and temperature.")
-    path = source.path()
-    with source.blamed():
-        table = read_spectrum(path)
-    return {"frequency": table.frequency, "temperature": table.temperature}
 
 
 def _import_path(entry: Entry) -> str:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,12 +21,16 @@ _MERGE_KEY = "<<"
 
 @dataclass(frozen=True)
 class Entry:
-    """One node of a file, with its line and the keys that lead to it."""
+    """One node of a file, with its line and the keys that lead to it.
+
+    `files_read` is shared by all entries of a file: an account of each data file that they name.
+    """
 
     file: Path
     node: yaml.Node
     line: int
     keys: str = ""
+    files_read: list[str] = field(default_factory=list, compare=False)
 
     @property
     def is_mapping(self) -> bool:
@@ -77,7 +81,8 @@ class Entry:
         for key_node, node in self.node.value:
             line = key_node.start_mark.line + 1
             key = Entry(self.file, key_node, line, self.keys).text()
-            entry = Entry(self.file, node, line, f"{self.keys}.{key}" if self.keys else key)
+            keys = f"{self.keys}.{key}" if self.keys else key
+            entry = replace(self, node=node, line=line, keys=keys)
             if key in own:
                 raise entry.error(
                     f"The key {key!r} is repeated: it is also on line {own[key].line}. "
@@ -94,7 +99,7 @@ class Entry:
 
     def items(self) -> list["Entry"]:
         return [
-            Entry(self.file, node, node.start_mark.line + 1, f"{self.keys}[{index}]")
+            replace(self, node=node, line=node.start_mark.line + 1, keys=f"{self.keys}[{index}]")
             for index, node in enumerate(self.node.value)
         ]
 
@@ -112,6 +117,9 @@ class Entry:
             return self.file.parent / Path(self.text()).expanduser()
         except RuntimeError:
             raise self.error(f"The home folder in {self.text()!r} does not exist.") from None
+
+    def paths(self) -> Path | list[Path]:
+        return [item.path() for item in self.items()] if self.is_list else self.path()
 
     def value(self) -> Any:
         """The entry as plain Python data."""

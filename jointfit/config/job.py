@@ -18,7 +18,9 @@ from jointfit.likelihoods import Likelihood
 from jointfit.likelihoods.noise import Noise
 from jointfit.likelihoods.sets import ModelSet
 from jointfit.reading.options import FilePath
+from jointfit.samplers.launcher import detect_launch
 from jointfit.samplers.options import OPTION_NAMES, parse_options
+from jointfit.samplers.progress import say
 from jointfit.spectrum import Spectrum
 
 _REQUIRED = ("spectrum", "foreground", "noise")
@@ -40,14 +42,23 @@ def read_job(likelihood_file: FilePath, models_file: FilePath, data: FilePath | 
 
     `data` is a spectrum file to use in place of the source that the likelihood file names. The
     band, mask and other reading options there still apply.
+
+    What was read from each template, covariance or other array file is printed, unless `sampling`
+    sets `quiet`. The run itself prints the spectrum.
     """
-    sections = _likelihood_sections(read_document(Path(likelihood_file)))
+    likelihood = read_document(Path(likelihood_file))
+    sections = _likelihood_sections(likelihood)
     foreground = build_foreground(sections["foreground"])
     noise = build_noise(sections["noise"])
     options = _run_options(sections.get("sampling"))
-    sets = build_sets(read_document(Path(models_file)))
+    models = read_document(Path(models_file))
+    sets = build_sets(models)
     # Last, so that a slip of the pen is reported before any download or long read.
     spectrum = build_spectrum(sections["spectrum"], data)
+    launch = detect_launch()
+    if not options.get("quiet") and not (launch and launch.rank):
+        for account in likelihood.files_read + models.files_read:
+            say(account)
     model_sets = {name: placed.model_set for name, placed in sets.items()}
     job = Job(spectrum, foreground, model_sets, noise, options)
     _check_against_spectrum(job, sections, sets)

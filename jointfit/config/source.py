@@ -7,58 +7,41 @@ from typing import Any
 import numpy as np
 
 from jointfit import datasets
-from jointfit._channels import MAX_CHANNELS, as_ranges
+from jointfit._channels import MAX_CHANNELS
 from jointfit._types import FloatArray
 from jointfit._validation import one_of, positive_number
-from jointfit.config.described import array_value, build_noise, check_keys
+from jointfit.config.described import build_noise, check_keys
 from jointfit.config.entry import Entry
+from jointfit.config.files import READING_KEYS, SELECTION_KEYS, array_value, reading_option
 from jointfit.config.sets import build_model
 from jointfit.reading import read_spectrum
-from jointfit.reading.options import OPTION_NAMES, FilePath, checked_options
+from jointfit.reading.options import FilePath
 from jointfit.simulation import simulate
 from jointfit.spectrum import Spectrum
 
 _SOURCES = ("path", "dataset", "simulate")
-_SELECTION = ("band", "mask")
 _DATASETS = {"edges": datasets.edges_path}
 
 
 def build_spectrum(entry: Entry, data: FilePath | None) -> Spectrum:
     """The section's spectrum. `data` replaces its source and keeps everything else."""
-    parts = entry.mapping((*_SOURCES, "index", *OPTION_NAMES))
+    parts = entry.mapping((*_SOURCES, *READING_KEYS))
     sources = {key: parts.pop(key) for key in _SOURCES if key in parts}
     if len(sources) > 1 or (not sources and data is None):
         raise entry.error(f"Give exactly one of {', '.join(_SOURCES)}.")
-    options = {key: _option(key, part) for key, part in parts.items() if not part.is_empty}
+    options = {key: reading_option(key, part) for key, part in parts.items() if not part.is_empty}
     if data is not None:
         return read_spectrum(data, **options)
     ((key, source),) = sources.items()
     if key == "simulate":
-        for name in options.keys() - set(_SELECTION):
+        for name in options.keys() - set(SELECTION_KEYS):
             raise parts[name].error(f"{name} is for reading a file, not for a simulation.")
         simulated = _simulated(source)
         with entry.blamed(parts):
             return simulated.select(**options)
-    path = _dataset_path(source) if key == "dataset" else _paths(source)
+    path = _dataset_path(source) if key == "dataset" else source.paths()
     with source.blamed():
         return read_spectrum(path, **options)
-
-
-def _option(key: str, entry: Entry) -> Any:
-    value = entry.value()
-    # A covariance is a file if there is one of that name, and else an array inside the data file.
-    if key == "covariance" and isinstance(value, str) and (entry.path().exists() or "." in value):
-        return entry.path()
-    with entry.blamed():
-        if key in _SELECTION:
-            as_ranges(key, value)
-        elif key != "index":
-            checked_options({key: value})
-    return value
-
-
-def _paths(entry: Entry) -> Path | list[Path]:
-    return [item.path() for item in entry.items()] if entry.is_list else entry.path()
 
 
 def _dataset_path(entry: Entry) -> Path:
@@ -83,9 +66,9 @@ def _simulation_argument(key: str, entry: Entry) -> Any:
     if key == "model":
         return build_model(entry, {})
     if key == "noise":
-        return build_noise(entry) if entry.is_mapping else array_value(entry)
+        return build_noise(entry) if entry.is_mapping else array_value(entry, "sigma")
     if key == "frequency":
-        return _grid(entry) if entry.is_mapping else array_value(entry)
+        return _grid(entry) if entry.is_mapping else array_value(entry, key)
     return entry.value()
 
 

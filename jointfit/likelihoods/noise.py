@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jointfit._arguments import explains_arguments
+from jointfit._channels import has_unit_diagonal, warn
 from jointfit._types import FloatArray
 from jointfit._validation import positive_number
 from jointfit.errors import InputError
@@ -160,6 +161,12 @@ class CovarianceNoise(Noise):
                 f"The covariance has {len(covariance)} rows but the spectrum has {len(spectrum)} "
                 "usable channels. Give it to the Spectrum instead, which drops and sorts its "
                 "rows along with the channels."
+            )
+        if spectrum.sigma is not None and has_unit_diagonal(covariance):
+            warn(
+                "The covariance has ones on its diagonal, like a correlation matrix, and is used "
+                "in place of the spectrum's sigma. To combine the two, give it to the spectrum as "
+                "correlation, and none to the noise."
             )
         return Whitening(covariance=covariance)
 

@@ -12,8 +12,7 @@ from jointfit.models import _kernel
 from jointfit.models.base import BuiltIn
 from jointfit.models.parameters import Parameter, finite_array
 from jointfit.priors import PriorLike
-
-_REST_FREQUENCY = 1420.405751768  # MHz
+from jointfit.reading.units import REST_FREQUENCY, Unit
 
 # Frequencies that were saved as text may miss the edge of the band by this fraction.
 _ROUNDING = 1e-6
@@ -105,13 +104,14 @@ class TanhStep(BuiltIn):
         super().__init__(name, amplitude, redshift, duration)
 
     def tabulate(self, frequency: FloatArray) -> FloatArray:
-        return _REST_FREQUENCY / frequency - 1
+        return REST_FREQUENCY / frequency - 1
 
 
 class Template(BuiltIn):
     """A tabulated curve times `amplitude`, interpolated linearly onto the channels.
 
-    `frequency` (MHz) must cover the band; `temperature` is in kelvin, with its own sign.
+    `frequency` (MHz) must cover the band; `temperature` is in kelvin, with its own sign. A table
+    in other units says so as for `read_spectrum`: frequency_unit="redshift", temperature_unit="mK".
     """
 
     kind = "template"
@@ -128,11 +128,13 @@ class Template(BuiltIn):
         temperature: ArrayLike,
         amplitude: PriorLike,
         *,
+        frequency_unit: str | None = None,
+        temperature_unit: str | None = None,
         name: str | None = None,
     ) -> None:
         super().__init__(name, amplitude)
-        nodes = finite_array("A Template's frequency", frequency, unit="MHz")
-        values = finite_array("A Template's temperature", temperature, unit="K")
+        nodes = _converted("frequency", frequency, frequency_unit, "MHz")
+        values = _converted("temperature", temperature, temperature_unit, "K")
         if len(nodes) != len(values):
             raise InputError(
                 f"A Template has {len(nodes)} frequencies but {len(values)} temperatures."
@@ -153,7 +155,19 @@ class Template(BuiltIn):
         if frequency.min() < low * (1 - _ROUNDING) or frequency.max() > high * (1 + _ROUNDING):
             raise InputError(
                 f"Template {self.name!r} covers {low:g} to {high:g} MHz, but the channels run "
-                f"from {frequency.min():g} to {frequency.max():g} MHz. Check that it is in MHz; "
-                "then extend it, or select a narrower band."
+                f"from {frequency.min():g} to {frequency.max():g} MHz. If it is not in MHz, give "
+                "frequency_unit, such as 'redshift'. Otherwise extend it, or narrow the band."
             )
         return np.interp(frequency, self.frequency, self.temperature)
+
+
+def _converted(role: str, values: ArrayLike, unit: str | None, standard: str) -> FloatArray:
+    what = f"A Template's {role}"
+    if unit is None:
+        return finite_array(what, values, unit=standard)
+    if str(getattr(values, "unit", None) or ""):
+        raise InputError(f"{what} carries a unit of its own. Leave out {role}_unit.")
+    converted = Unit.given(role, unit).convert(finite_array(what, values, unit=""))
+    if role == "frequency" and not (np.isfinite(converted) & (converted > 0)).all():
+        raise InputError(f"{what} is not positive throughout. Is frequency_unit {unit!r} right?")
+    return converted

@@ -1,11 +1,12 @@
-"""NumPy and HDF5 files. Sizes are checked before loading, and no pickle is ever loaded."""
+"""Files of arrays. Sizes are checked before loading, and no pickle is ever loaded."""
 
 import math
+import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from tokenize import TokenError
@@ -20,17 +21,18 @@ from jointfit.errors import InputError
 from jointfit.reading.files import MAX_FILE_BYTES, decode, file_format
 from jointfit.reading.table import Column, Table, looks_transposed
 
+_MAX_COMMENTS = 1000
 _DAMAGE = (OSError, EOFError, ValueError, RuntimeError, TokenError, zipfile.BadZipFile, zlib.error)
 
 
 @dataclass(frozen=True)
-class _Stored:
+class Stored:
     """An array that is still on disk."""
 
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
     fetch: Callable[[], Any]
-    unit: str = ""
+    units: Mapping[str, str] = field(default_factory=dict)  # by attribute
 
     @property
     def is_series(self) -> bool:
@@ -46,12 +48,12 @@ class _Stored:
             raise InputError(
                 f"An array of shape {self.shape} is over the limit of {MAX_FILE_BYTES:,} bytes."
             )
-        with _reporting_damage():
+        with reporting_damage():
             return self.fetch()
 
 
 @contextmanager
-def _reporting_damage() -> Iterator[None]:
+def reporting_damage() -> Iterator[None]:
     try:
         yield
     except InputError:
@@ -60,17 +62,17 @@ def _reporting_damage() -> Iterator[None]:
         raise InputError(f"The file is damaged or cut short: {error}") from None
 
 
-def _stored_npy(opener: Callable[[], Any]) -> _Stored:
+def _stored_npy(opener: Callable[[], Any]) -> Stored:
     def fetch() -> Any:
         with opener() as stream:
             return np.lib.format.read_array(stream, allow_pickle=False)
 
-    with _reporting_damage(), opener() as stream:
+    with reporting_damage(), opener() as stream:
         if np.lib.format.read_magic(stream) == (1, 0):
             shape, _, dtype = np.lib.format.read_array_header_1_0(stream)
         else:
             shape, _, dtype = np.lib.format.read_array_header_2_0(stream)
-    return _Stored(shape, dtype, fetch)
+    return Stored(shape, dtype, fetch)
 
 
 def npy_table(path: Path, transpose: bool | None) -> Table:
@@ -111,52 +113,27 @@ def npz_table(path: Path, table: str | None, transpose: bool | None) -> Table:
         with zipfile.ZipFile(path) as archive, archive.open(name) as stream:
             yield stream
 
-    with _reporting_damage(), zipfile.ZipFile(path) as archive:
+    with reporting_damage(), zipfile.ZipFile(path) as archive:
         names = [name for name in archive.namelist() if name.endswith(".npy")]
     if not names:
         raise InputError("The file is a spreadsheet or a zip archive. Save the table as CSV.")
     arrays = {name.removesuffix(".npy"): _stored_npy(partial(member, name)) for name in names}
     notes = [
-        f"{name}: {array.read()}"
+        f"{name}: {as_text(array.read())}"
         for name, array in arrays.items()
         if "unit" in name.lower() and array.dtype.kind in "US"
     ]
-    return _archive_table(arrays, table, transpose, notes)
+    return archive_table(arrays, table, transpose, notes)
 
 
-def hdf5_table(path: Path, table: str | None, transpose: bool | None) -> Table:
-    try:
-        import h5py
-    except ImportError:
-        raise InputError("Reading HDF5 needs h5py: pip install 'jointfit[hdf5]'.") from None
-
-    def fetch(name: str) -> Any:
-        with h5py.File(path, "r") as file:
-            return file[name][()]
-
-    arrays = {}
-    notes: list[str] = []
-
-    def visit(name: str, item: Any) -> None:
-        units = {key: _as_text(item.attrs[key]) for key in item.attrs if "unit" in key.lower()}
-        if isinstance(item, h5py.Dataset):
-            unit = next(iter(units.values()), "")
-            arrays[name] = _Stored(item.shape or (), item.dtype, partial(fetch, name), unit)
-        if not isinstance(item, h5py.Dataset) or item.dtype.names:
-            notes.extend(f"{key}: {value}" for key, value in units.items())
-
-    with _reporting_damage(), h5py.File(path, "r") as file:
-        visit("/", file)
-        file.visititems(visit)
-    return _archive_table(arrays, table, transpose, notes)
+def as_text(value: object) -> str:
+    """A string, or an array of them, however it was stored."""
+    parts = np.ravel(np.asarray(value, dtype=object))
+    return ", ".join(p.decode(errors="replace") if isinstance(p, bytes) else str(p) for p in parts)
 
 
-def _as_text(value: object) -> str:
-    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
-
-
-def _archive_table(
-    arrays: Mapping[str, _Stored], table: str | None, transpose: bool | None, notes: Sequence[str]
+def archive_table(
+    arrays: Mapping[str, Stored], table: str | None, transpose: bool | None, notes: Sequence[str]
 ) -> Table:
     """One array that is itself a table, or else each array as a column."""
     names = [name for name, array in arrays.items() if array.is_series]
@@ -166,25 +143,30 @@ def _archive_table(
         raise InputError("The file holds no arrays of numbers.")
     if table is not None or len(names) == 1:
         only = arrays[names[0] if table is None else one_of("table", table.lstrip("/"), names)]
-        return _array_table(only.read(), transpose, [*notes, only.unit])
+        units = [f"{key}: {unit}" for key, unit in only.units.items()]
+        return _array_table(only.read(), transpose, [*notes, *units])
     _refuse_transpose(transpose)
 
     def load(columns: Sequence[Column]) -> list[FloatArray]:
         return [as_floats(str(column), arrays[column.name].read(), "") for column in columns]
 
-    columns = [Column(position, name, arrays[name].unit) for position, name in enumerate(names)]
+    columns = [
+        Column(position, name, next(iter(arrays[name].units.values()), ""))
+        for position, name in enumerate(names)
+    ]
     return Table(columns, load, notes)
 
 
-def read_array(path: Path) -> FloatArray:
-    """The one array in a .npy file, or in a text file of nothing but numbers and # comments."""
+def read_array(path: Path) -> tuple[FloatArray, list[str]]:
+    """The one array in a .npy file or in a text file of bare numbers, and the # comments."""
     try:
         kind = file_format(path)
         if kind == "npy":
-            return as_floats("The array", _stored_npy(partial(path.open, "rb")).read(), "")
+            return as_floats("The array", _stored_npy(partial(path.open, "rb")).read(), ""), []
         if kind != "text":
             raise InputError("One array is needed here. Save it as .npy or as text.")
-        return _text_array(decode(path.read_bytes()))
+        text = decode(path.read_bytes())
+        return _text_array(text), re.findall("#.*", text)[:_MAX_COMMENTS]
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

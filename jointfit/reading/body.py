@@ -9,7 +9,7 @@ from jointfit._types import FloatArray
 from jointfit.errors import InputError
 from jointfit.reading.cells import Notation
 from jointfit.reading.header import Shape
-from jointfit.reading.lines import WHITESPACE, Line, lines_of, split
+from jointfit.reading.lines import WHITESPACE, Line, has_tally, lines_of, split
 from jointfit.reading.table import Column, excerpt
 
 # Text is converted a block at a time, since as separate strings it takes ten times the memory.
@@ -78,7 +78,7 @@ class Body:
 
     def _cells(self, line: Line) -> list[str]:
         cells = split(line.text, self.shape.separator)
-        if len(cells) != self.shape.width:
+        if len(cells) != self.shape.width and not has_tally(line, cells, self.shape.width):
             raise InputError(
                 f"Line {line.number} has {len(cells)} cells where other rows have "
                 f"{self.shape.width}: {excerpt(line.text)}. Complete it, with NaN for a missing "

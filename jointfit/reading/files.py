@@ -19,7 +19,8 @@ _FOREIGN = {
     ),
     (b"\xd0\xcf\x11\xe0",): "is a spreadsheet. Save it as CSV",
     (b"SIMPLE  =",): "is in FITS format. Load it with astropy and pass the columns to Spectrum",
-    (b"MATLAB",): "is in MATLAB format. Load it with scipy.io and pass the arrays to Spectrum",
+    (b"MATLAB 7.3",): "is damaged or cut short",
+    (b"MATLAB",): "is in an old MATLAB format. Save it with -v7.3, or load it with scipy.io",
     (b"version https://git-lfs",): "is only a Git LFS pointer. Fetch the data with git lfs pull",
     (b"<!DOCTYPE", b"<!doctype", b"<html"): "is a web page. Download the raw file instead",
 }
@@ -58,10 +59,22 @@ def file_format(path: Path) -> Format:
     for signature, name in _SIGNATURES.items():
         if start.startswith(signature):
             return name
+    if _has_user_block(path):
+        return "hdf5"
     for signatures, problem in _FOREIGN.items():
         if start.lstrip().startswith(signatures):
             raise InputError(f"The file {problem}.")
     return "text"
+
+
+def _has_user_block(path: Path) -> bool:
+    """Whether HDF5 starts further in, which it may at any power of two from 512 bytes."""
+    with path.open("rb") as stream:
+        for power in range(9, path.stat().st_size.bit_length()):
+            stream.seek(2**power)
+            if stream.read(8) == b"\x89HDF\r\n\x1a\n":
+                return True
+    return False
 
 
 def unicode_encoding(content: bytes) -> str:

@@ -5,9 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from jointfit.errors import InputError
-from jointfit.reading.arrays import hdf5_table, npy_table, npz_table, read_array
+from jointfit.reading.arrays import npy_table, npz_table, read_array
 from jointfit.reading.files import decode, file_format
-from jointfit.reading.table import Column, Table
+from jointfit.reading.hdf5 import hdf5_table
+from jointfit.reading.quantities import lone_column
+from jointfit.reading.table import Table
 from jointfit.reading.text import text_table
 
 _FORMAT_OPTIONS = {
@@ -31,9 +33,11 @@ def open_table(paths: Sequence[Path], options: Mapping[str, Any]) -> Table:
     if kind == "npy":
         return npy_table(paths[0], transpose)
     if kind == "paired":
+        arrays, comments = zip(*map(read_array, paths), strict=True)
         return Table(
-            [Column(position) for position in range(len(paths))],
-            lambda columns: [read_array(paths[column.position]) for column in columns],
+            [lone_column(index, path, comments[index]) for index, path in enumerate(paths)],
+            lambda columns: [arrays[column.position] for column in columns],
+            [comment for each in comments for comment in each],
         )
     archive_table = npz_table if kind == "npz" else hdf5_table
     return archive_table(paths[0], options.get("table"), transpose)

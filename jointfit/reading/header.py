@@ -5,13 +5,17 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from jointfit.reading.cells import is_missing, is_value
+from jointfit.reading.comments import is_about_units
 from jointfit.reading.lines import WHITESPACE, Line, count_numbers, split
-from jointfit.reading.names import known_unit, parse_heading
+from jointfit.reading.names import parse_heading
 from jointfit.reading.table import Column
+from jointfit.reading.units import FREQUENCY_UNITS, is_unit, known_unit
 
 _PREFIX = re.compile(r"^\s*[#%!/]+\s*(?:(?:columns?|cols|fields)\s*[:=])?", re.IGNORECASE)
 _QUANTITY = re.compile(r"[-+]?\d[\d.]*\s*([kMG]?Hz|m?K)\b", re.IGNORECASE)
 _ONE_WORD = re.compile(r"\S+(\s*[\[(].*[\])])?")
+_IN_A_UNIT = re.compile(r"(\w+ ){1,2}in [^\s,;]+( \w+)?")
+_BOTH = {"frequency", "temperature"}
 # How far above the data the names are looked for.
 _REACH = 50
 
@@ -53,7 +57,7 @@ def _cuts(text: str, separator: str) -> Iterator[list[str]]:
     words = split(text, WHITESPACE)
     yield _join_units(words)
     yield re.split(r"\s{2,}", text.strip())
-    if all(known_unit(word) or word[:1] in "[(-" for word in words):
+    if all(is_unit(word) or word == "m" or word[:1] in "[(-" for word in words):
         yield words
 
 
@@ -61,7 +65,7 @@ def _join_units(words: Sequence[str]) -> list[str]:
     """Words as headings: "a:", "Tsky" and "[K]" make one."""
     names: list[str] = []
     for word in words:
-        continues = word[:1] in "[(/" or word == "in" or known_unit(word)
+        continues = word[:1] in "[(/" or word == "in" or is_unit(word)
         if names and (continues or names[-1].endswith((":", "/"))):
             names[-1] += " " + word
         else:
@@ -71,14 +75,20 @@ def _join_units(words: Sequence[str]) -> list[str]:
 
 def find_header(above: Sequence[Line], shape: Shape) -> Header | None:
     """The nearest line above the data that names a known column, or else any columns."""
-    fitting = [(line, cells) for line in above[-_REACH:] if (cells := shape.headings(line))]
+    fitting = [
+        (line, cells)
+        for line in above[-_REACH:]
+        if (cells := shape.headings(line)) and not _is_a_sentence(line, cells)
+    ]
     named = [
         (line, cells)
         for line, cells in reversed(fitting)
         # One column may go unnamed, as the index that pandas writes does.
         if sum(not cells[position] for position in shape.filled) <= 1
     ]
-    known = [(line, cells) for line, cells in named if _names_a_role(cells)]
+    known = [(line, cells) for line, cells in named if _names_a_role(cells)] or [
+        (line, cells) for line, cells in named if _starts_with_an_axis(line, cells, shape)
+    ]
     unknown = [
         (line, cells)
         for line, cells in named
@@ -103,11 +113,27 @@ def find_header(above: Sequence[Line], shape: Shape) -> Header | None:
     return Header(names, units, (line, unit_line), bool(known))
 
 
+def _is_a_sentence(line: Line, cells: Sequence[str]) -> bool:
+    """Whether a line is about one column, as "# observed frequency in GHz" is."""
+    if len(cells) == 2 and known_unit(cells[1]) in FREQUENCY_UNITS:
+        return parse_heading(cells[0]).role == "frequency"
+    if len(cells) != 2 or not _IN_A_UNIT.fullmatch(_PREFIX.sub("", line.text).strip()):
+        return is_about_units(line.text)
+    first, second = (parse_heading(cell).role.replace("axis", "frequency") for cell in cells)
+    is_pair = (first == "frequency" and second != "other") or {first, second} == _BOTH
+    return not (is_pair and " in " in cells[1])
+
+
 def _names_a_role(cells: Sequence[str]) -> bool:
     roles = {parse_heading(cell).role for cell in cells}
     if any(map(_QUANTITY.match, cells)):
-        return roles >= {"frequency", "temperature"}
+        return roles >= _BOTH
     return "frequency" in roles or ("temperature" in roles and not count_numbers(cells))
+
+
+def _starts_with_an_axis(line: Line, cells: Sequence[str], shape: Shape) -> bool:
+    is_axis = parse_heading(cells[shape.filled[0]]).role == "axis"
+    return is_axis and _could_be_names(line, cells, shape)
 
 
 def _could_be_names(line: Line, cells: Sequence[str], shape: Shape) -> bool:
@@ -117,13 +143,13 @@ def _could_be_names(line: Line, cells: Sequence[str], shape: Shape) -> bool:
     if shape.separator != WHITESPACE and not line.is_comment:
         return True
     words = [cell for cell in cells if cell]
-    return all(map(known_unit, words)) or all(
+    return all(map(is_unit, words)) or all(
         _ONE_WORD.fullmatch(word) and not known_unit(word) for word in words
     )
 
 
 def _are_units(cells: Sequence[str]) -> bool:
-    return any(map(known_unit, cells)) and not count_numbers([c for c in cells if c != "1"])
+    return any(map(is_unit, cells)) and not count_numbers([c for c in cells if c != "1"])
 
 
 def keyword_columns(rows: Sequence[Sequence[str]]) -> list[Column]:
@@ -133,19 +159,19 @@ def keyword_columns(rows: Sequence[Sequence[str]]) -> list[Column]:
     columns = [
         Column(
             position,
-            "" if known_unit(before) else before.rstrip(":="),
-            after if known_unit(after) else "",
+            "" if is_unit(before) else before.rstrip(":="),
+            after if is_unit(after) else "",
         )
         for position, (before, word, after) in enumerate(
             zip(padded, words, padded[2:], strict=False)
         )
         if not word
     ]
-    is_keyed = any(parse_heading(column.name).role == "frequency" for column in columns)
+    is_keyed = any(parse_heading(column.name).role in ("frequency", "axis") for column in columns)
     return columns if is_keyed or any(column.unit for column in columns) else []
 
 
 def _keyword(cells: Sequence[str]) -> str:
     """The word or unit that a column repeats. A unit that varies is found out on loading."""
-    repeats = len(set(cells)) == 1 or all(map(known_unit, cells))
+    repeats = len(set(cells)) == 1 or all(map(is_unit, cells))
     return cells[0] if repeats and not is_value(cells[0]) else ""

@@ -29,6 +29,7 @@ class Line(NamedTuple):
     number: int
     text: str
     is_comment: bool
+    remark: str = ""
 
 
 def lines_of(text: str, first: int = 1) -> Iterator[Line]:
@@ -42,8 +43,14 @@ def lines_of(text: str, first: int = 1) -> Iterator[Line]:
                 yield Line(number, line, True)
                 continue
         if ("#" in line or "//" in line) and (remark := _REMARK.search(line)):
-            line = line[: remark.start()]
-        yield Line(number, line, False)
+            yield Line(number, line[: remark.start()], False, line[remark.start() :].strip())
+        else:
+            yield Line(number, line, False)
+
+
+def has_tally(line: Line, cells: Sequence[str], width: int) -> bool:
+    """Whether the row ends as the EDGES pipeline's first does: an extra count, then `//`."""
+    return len(cells) == width + 1 and cells[-1].strip().isdigit() and line.remark[:2] == "//"
 
 
 def split(line: str, separator: str) -> list[str]:

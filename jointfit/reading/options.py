@@ -9,10 +9,12 @@ from numpy.typing import ArrayLike
 
 from jointfit._validation import one_of
 from jointfit.errors import InputError
+from jointfit.reading.units import UNITS, Unit
 
 FilePath: TypeAlias = str | PathLike[str]
 
 COLUMN_ROLES = ("frequency", "temperature", "sigma", "weight", "flag")
+MATRICES = ("covariance", "correlation")
 
 
 class ReadOptions(TypedDict, total=False):
@@ -24,6 +26,7 @@ class ReadOptions(TypedDict, total=False):
     weight: str | int | Literal[False] | None
     flag: str | int | Literal[False] | None
     covariance: FilePath | ArrayLike | Literal[False] | None
+    correlation: FilePath | ArrayLike | None
     frequency_unit: str | None
     temperature_unit: str | None
     sigma_unit: str | None
@@ -36,7 +39,7 @@ class ReadOptions(TypedDict, total=False):
 
 
 OPTION_NAMES = tuple(ReadOptions.__annotations__)
-_TEXT_OPTIONS = ("frequency_unit", "temperature_unit", "sigma_unit", "table", "encoding")
+_TEXT_OPTIONS = ("table", "encoding")
 
 
 def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -49,6 +52,11 @@ def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
             _check_column(name, value)
         elif name in _TEXT_OPTIONS and not isinstance(value, str):
             raise InputError(f"{name} must be text, not {value!r}.")
+    for role in UNITS:
+        if f"{role}_unit" in given:
+            Unit.given(role, given[f"{role}_unit"])
+    if all(given.get(name, False) is not False for name in MATRICES):
+        raise InputError("Give covariance or correlation, not both.")
     one_of("decimal", given.get("decimal", "."), (".", ","))
     if not isinstance(given.get("transpose", False), bool):
         raise InputError(f"transpose must be True or False, not {given['transpose']!r}.")

@@ -22,11 +22,25 @@ def check_frequency_column(channels: Channels, frequency: Column, temperature: C
         )
 
 
-def check_not_a_counter(values: FloatArray, frequency: Column) -> None:
+def check_assumed_frequencies(values: FloatArray, frequency: Column) -> None:
+    """Refuse values that were taken for MHz on no authority, and look like something else."""
+    if frequency.name.strip("$") == "a" and not (values > 1).any():
+        raise InputError(
+            f"{frequency} looks like the scale factor. If so, give frequency_unit='scale factor'."
+        )
     if len(values) > 2 and values[0] in (0, 1) and (np.diff(values) == 1).all():
         raise InputError(
             f"The values in {frequency} count the channels. Give the column of frequencies, "
             f"with frequency={frequency.position} if they really are these."
+        )
+
+
+def check_assumed_fractions(values: FloatArray, sigma: Column) -> None:
+    finite = values[np.isfinite(values)]
+    if np.count_nonzero(finite >= 1) > finite.size / 2:
+        raise InputError(
+            f"The relative errors in {sigma} are mostly 1 or more, so they may be in per cent. "
+            "Give sigma_unit='%' or sigma_unit='fraction'."
         )
 
 

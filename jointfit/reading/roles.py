@@ -1,64 +1,22 @@
-"""Decide which column plays which role, and in what unit, or ask the user."""
+"""Decide which column plays which role, or ask the user."""
 
 import difflib
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
-from jointfit._types import FloatArray
 from jointfit.errors import InputError
-from jointfit.reading.names import (
-    FREQUENCY_UNITS,
-    TEMPERATURE_UNITS,
-    Heading,
-    known_unit,
-    parse_heading,
-)
-from jointfit.reading.options import COLUMN_ROLES
-from jointfit.reading.table import Column, Table, excerpt, listing
+from jointfit.reading.names import FOREIGN_ROLES, heading_of, stated_units
+from jointfit.reading.options import COLUMN_ROLES, MATRICES
+from jointfit.reading.table import Column, listing
+from jointfit.reading.units import AXES, FREQUENCY_UNITS, TEMPERATURE_UNITS, standard_unit
 
-_UNITS = {
-    "frequency": FREQUENCY_UNITS,
-    "temperature": TEMPERATURE_UNITS,
-    "sigma": TEMPERATURE_UNITS,
-}
-# After a number, as in "noise 20 mK", the unit belongs to that number and not to a column.
-_SMALL_KELVIN = re.compile(r"(?<![^\W_])(?<!\d )([muµμ]K|m(illi|icro)-?kelvin)\b", re.IGNORECASE)
-
-
-@dataclass(frozen=True)
-class Unit:
-    """A unit, the power of ten that leads from it to MHz or K, and whether it was assumed."""
-
-    name: str
-    exponent: int
-    assumed: bool = False
-
-    def convert(self, values: FloatArray, power: int = 1) -> FloatArray:
-        # Dividing by 1e6 rounds once; multiplying by the inexact 1e-6 would round twice.
-        factor = float(10 ** abs(self.exponent * power))
-        return values / factor if self.exponent < 0 else values * factor
-
-    def __str__(self) -> str:
-        return f"{self.name} (assumed)" if self.assumed else self.name
-
-
-def _heading(column: Column) -> Heading:
-    heading = parse_heading(column.name)
-    if not heading.role and "/" in column.name:  # a dataset inside an HDF5 group
-        inner = parse_heading(column.name.rpartition("/")[2])
-        heading = inner if inner.role else heading
-    return heading
-
-
-def _stated_units(column: Column) -> set[str]:
-    return {known_unit(unit) or unit for unit in (column.unit, _heading(column).unit) if unit}
+_TELLING_UNITS = {"frequency": FREQUENCY_UNITS, "temperature": TEMPERATURE_UNITS}
 
 
 def choose_columns(columns: Sequence[Column], options: Mapping[str, Any]) -> dict[str, Column]:
     """The column for each role that has one: by argument, by name, by unit, by elimination."""
-    roles = (*COLUMN_ROLES, "covariance")
+    roles = (*COLUMN_ROLES, *MATRICES)
     chosen: dict[str, Column] = {}
     for role in roles:
         if options.get(role, False) is not False:
@@ -69,13 +27,8 @@ def choose_columns(columns: Sequence[Column], options: Mapping[str, Any]) -> dic
     named: dict[str, list[Column]] = {}
     for column in columns:
         if column not in chosen.values():
-            named.setdefault(_heading(column).role, []).append(column)
-    settled = set(options) | (
-        {"sigma", "covariance"} if chosen.keys() & {"sigma", "covariance"} else set()
-    )
-    for role in roles:
-        if role in named and role not in settled:
-            chosen[role] = _only(named[role], role)
+            named.setdefault(heading_of(column).role, []).append(column)
+    chosen |= _choose_named(named, chosen, options)
     if "selector" in named and not options.keys() & {"flag", "weight"}:
         name = named["selector"][0]
         raise InputError(
@@ -83,22 +36,60 @@ def choose_columns(columns: Sequence[Column], options: Mapping[str, Any]) -> dic
             f"if non-zero ones do, weight={name} if zeros do, or flag=False to ignore it."
         )
     if "sigma" in chosen and "covariance" in chosen:
-        raise InputError("The file has sigma and a covariance. Set the one not wanted to False.")
-    _choose_unnamed(chosen, named.get("", []), columns)
+        raise InputError(
+            "The file has sigma and a covariance. Set the one not wanted to False or, if the "
+            f"matrix holds correlations, give correlation={chosen['covariance']}."
+        )
+    free = [
+        column
+        for column in columns
+        if column not in chosen.values() and heading_of(column).role in ("", *FOREIGN_ROLES)
+    ]
+    _choose_unnamed(chosen, free, columns)
     return {role: chosen[role] for role in roles if role in chosen}
+
+
+def _choose_named(
+    named: Mapping[str, list[Column]], chosen: Mapping[str, Column], options: Mapping[str, Any]
+) -> dict[str, Column]:
+    settled = set(options)
+    if "sigma" in chosen or "correlation" in chosen:
+        settled.add("covariance")
+    if "covariance" in chosen:
+        settled.add("sigma")
+    candidates = dict(named)
+    if "relative" in named and "sigma" not in named and "covariance" not in named.keys() - settled:
+        candidates["sigma"] = named["relative"]
+    if "axis" in named and standard_unit(options.get("frequency_unit", "")) in AXES:
+        candidates["frequency"] = named["axis"]
+    return {
+        role: _only(candidates[role], role)
+        for role in (*COLUMN_ROLES, "covariance")
+        if role in candidates and role not in settled
+    }
 
 
 def _choose_unnamed(
     chosen: dict[str, Column], free: list[Column], columns: Sequence[Column]
 ) -> None:
-    for role in ("frequency", "temperature"):
-        in_unit = [column for column in free if _stated_units(column) & _UNITS[role].keys()]
+    for role, units in _TELLING_UNITS.items():
+        in_unit = [
+            column
+            for column in free
+            if stated_units(column) & units.keys() and heading_of(column).role != "other"
+        ]
         if role not in chosen and in_unit:
             chosen[role] = _only(in_unit, role)
             free.remove(chosen[role])
-    missing = [role for role in ("frequency", "temperature") if role not in chosen]
+    axes = [column for column in free if heading_of(column).role == "axis"]
+    free = [column for column in free if column not in axes]
     # Only the first column is ever taken for the frequency without a name or a unit to say so.
     first_is_free = columns[0] in free
+    # In "x, y, z" the first column has as good a claim as the last.
+    rival = first_is_free and columns[0].name.lower() == "x"
+    if "frequency" not in chosen and axes and not rival:
+        chosen["frequency"] = _only(axes, "frequency")
+    missing = [role for role in _TELLING_UNITS if role not in chosen]
     if missing == ["frequency"] and not any(column.name for column in columns):
         free = free[:1]
     if missing and (len(free) != len(missing) or ("frequency" in missing and not first_is_free)):
@@ -108,7 +99,15 @@ def _choose_unnamed(
             f"Give {' and '.join(f'{role}=<{how}>' for role in missing)}"
             f"{'' if how == 'name' else ', or add a header with one name for each column'}."
         )
-    chosen.update(zip(missing, free, strict=False))
+    for role, column in zip(missing, free, strict=False):
+        # A unit that is stated is converted or refused later, in more exact words.
+        named = heading_of(column).role
+        if named == "other" or (named == "vague" and not stated_units(column)):
+            raise InputError(
+                f"There is no {role}: {column} names another quantity. Convert it or, if it does "
+                f"hold the {role}, give {role}={column}."
+            )
+        chosen[role] = column
 
 
 def _only(candidates: Sequence[Column], role: str) -> Column:
@@ -149,41 +148,3 @@ def _without_case(name: str) -> str:
 
 def _without_decoration(name: str) -> str:
     return re.sub(r"^\w{1,2}:|[\[(].*", "", name.strip()).strip().casefold()
-
-
-def choose_units(
-    table: Table, chosen: Mapping[str, Column], options: Mapping[str, Any]
-) -> dict[str, Unit]:
-    """The unit of each column that has one. A sigma without its own takes the temperature's."""
-    if "sigma_unit" in options and "sigma" not in chosen:
-        raise InputError("sigma_unit is given, but there is no sigma column. Give sigma too.")
-    units: dict[str, Unit] = {}
-    for role, known in _UNITS.items():
-        if role not in chosen:
-            continue
-        argument = f"{role}_unit"
-        stated = {options[argument]} if argument in options else _stated_units(chosen[role])
-        names = {known_unit(unit) for unit in stated}
-        if not stated:
-            units[role] = units["temperature"] if role == "sigma" else _assumed(role, table.notes)
-        elif len(names) == 1 and (name := names.pop()) in known:
-            units[role] = Unit(name, known[name])
-        else:
-            raise InputError(
-                f"The {role} in {chosen[role]} is said to be in "
-                f"{' and '.join(map(repr, sorted(stated)))}, but must be in one of "
-                f"{', '.join(known)}. Convert it, or give the true unit as {argument}."
-            )
-    return units
-
-
-def _assumed(role: str, notes: Sequence[str]) -> Unit:
-    if role == "frequency":
-        return Unit("MHz", 0, assumed=True)
-    for note in notes:
-        if match := _SMALL_KELVIN.search(note):
-            raise InputError(
-                f"The temperature column has no unit, but the file mentions {match[0]} in "
-                f"{excerpt(note.strip())}. Give temperature_unit."
-            )
-    return Unit("K", 0, assumed=True)

@@ -4,8 +4,11 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from numbers import Integral
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
+
+import numpy as np
 
 from jointfit import _channels
 from jointfit._channels import Channels, as_floats
@@ -14,11 +17,15 @@ from jointfit._validation import whole_number
 from jointfit.errors import InputError
 from jointfit.reading import plausibility
 from jointfit.reading.arrays import read_array
+from jointfit.reading.comments import annotated, covariance_unit
+from jointfit.reading.conversions import choose_units
 from jointfit.reading.formats import open_table
-from jointfit.reading.options import FilePath, ReadOptions, checked_options
-from jointfit.reading.roles import Unit, choose_columns, choose_units
+from jointfit.reading.names import heading_of
+from jointfit.reading.options import MATRICES, FilePath, ReadOptions, checked_options
+from jointfit.reading.roles import choose_columns
 from jointfit.reading.stacks import split_spectra
-from jointfit.reading.table import Column, Table
+from jointfit.reading.table import Column
+from jointfit.reading.units import AXES, RELATIVE_UNITS, Unit
 from jointfit.spectrum import Spectrum
 
 
@@ -42,9 +49,15 @@ def read_spectrum(
         flag column. Channels with a non-zero flag or a zero weight are dropped.
     covariance
         The name of an array in the file, the path of another file, or a matrix. It has a row for
-        each channel in the file, and is in the square of the temperature's unit.
+        each channel in the file, and is in the square of the temperature's unit unless it states
+        its own.
+    correlation
+        A matrix with ones on its diagonal, given in the same ways. With the sigma column it makes
+        the spectrum's covariance.
     frequency_unit, temperature_unit, sigma_unit
-        Hz, kHz, MHz or GHz, and K, mK or uK, whatever the header says.
+        Hz, kHz, MHz or GHz, and K, mK or uK, whatever the file says. `frequency_unit` may also be
+        "redshift", "1+z" or "scale factor" of the 21-cm line, a wavelength's m, cm or mm, or
+        "cm^-1". `sigma_unit` may also be a "fraction", "%" or "ppm" of the temperature.
     band, mask
         The range (low, high) to keep, and a list of ranges to drop, in MHz, ends included.
     table
@@ -106,6 +119,15 @@ def _naming(paths: Sequence[Path]) -> Iterator[None]:
         raise InputError(f"{' and '.join(map(str, paths))}: {error}") from None
 
 
+class _Matrix(NamedTuple):
+    """A covariance or a correlation matrix, and any text that may state its unit."""
+
+    role: str
+    values: FloatArray
+    source: str
+    notes: Sequence[str] = ()
+
+
 @dataclass(frozen=True)
 class _Contents:
     """The spectra of a file in MHz and kelvin, before any channel is dropped."""
@@ -115,24 +137,26 @@ class _Contents:
     columns: Mapping[str, Column]
     units: Mapping[str, Unit]
     parts: Sequence[Mapping[str, FloatArray]]
-    covariance: FloatArray | None
-    covariance_source: str
+    matrix: _Matrix | None
 
     def spectrum(self, index: int) -> Spectrum:
         arrays = dict(self.parts[index])
         flag = arrays.pop("flag", None)
         count = len(arrays["frequency"])
-        if self.covariance is not None and self.covariance.shape != (count, count):
+        matrix = self.matrix
+        if matrix and matrix.values.shape != (count, count):
             raise InputError(
-                f"covariance must be {count} × {count}, a row and a column for each channel in "
-                f"the file, but its shape is {self.covariance.shape}."
+                f"{matrix.role} must be {count} × {count}, a row and a column for each channel in "
+                f"the file, but its shape is {matrix.values.shape}."
             )
-        given = Channels(**arrays, covariance=self.covariance)
+        if "sigma" in self.units and self.units["sigma"].name in RELATIVE_UNITS:
+            arrays["sigma"] = arrays["sigma"] * np.abs(arrays["temperature"])
+        given = Channels(**arrays, covariance=matrix.values if matrix else None)
         reasons = _channels.unusable(given, flag) | _channels.unselected(
             given.frequency, self.options.get("band"), self.options.get("mask")
         )
         used, account = _channels.drop(given, reasons)
-        if "frequency" not in self.options:
+        if "frequency" not in self.options and self.units["frequency"].name not in AXES:
             plausibility.check_frequency_column(
                 used, self.columns["frequency"], self.columns["temperature"]
             )
@@ -146,51 +170,75 @@ class _Contents:
             used.frequency,
             used.temperature,
             used.sigma,
-            used.covariance,
             weight=used.weight,
+            **({matrix.role: used.covariance} if matrix else {}),
             provenance=self._provenance(index) + (f"; {account}" if account else ""),
         )
 
     def _provenance(self, index: int) -> str:
         which = f", index {index} of {len(self.parts)} spectra" if len(self.parts) > 1 else ""
         origins = [
-            f"{role} from {column}" + (f" in {self.units[role]}" if role in self.units else "")
+            f"{role} from {column}" + (f" {self.units[role]}" if role in self.units else "")
             for role, column in self.columns.items()
         ]
-        if self.covariance is not None:
-            unit = self.units["temperature"].name
-            origins.append(f"covariance from {self.covariance_source} in {unit}²")
+        if self.matrix:
+            origins.append(f"{self.matrix.role} from {self.matrix.source}")
         return f"{self.source}{which}: {', '.join(origins)}"
 
 
-def _read(paths: Sequence[Path], options: dict[str, Any]) -> _Contents:
-    table = open_table(paths, options)
-    covariance, covariance_source = _outside_covariance(options.get("covariance", False), table)
-    if covariance is not None:
-        options = {"sigma": False} | options | {"covariance": False}
-    columns = choose_columns(table.columns, options)
-    units = choose_units(table, columns, options)
-    arrays = dict(zip(columns, table.load(list(columns.values())), strict=True))
-    if "covariance" in columns:
-        covariance, covariance_source = arrays.pop("covariance"), str(columns.pop("covariance"))
-    if covariance is not None:
-        covariance = units["temperature"].convert(covariance, power=2)
+def _read(paths: Sequence[Path], given: dict[str, Any]) -> _Contents:
+    table = open_table(paths, given)
+    # Whoever counts columns has chosen among them, so comments then add units but no roles.
+    by_position = isinstance(given.get("temperature"), Integral)
+    available, notes = annotated(table.columns, table.notes, naming=not by_position)
+    options = given
+    if matrix := _outside_matrix(given, available):
+        no_sigma = {"sigma": False} if matrix.role == "covariance" else {}
+        options = no_sigma | given | dict.fromkeys(MATRICES, False)
+    columns = choose_columns(available, options)
+    units = choose_units(columns, notes, options)
+    # The loaders know each column as the file itself names it.
+    own = dict(zip(available, table.columns, strict=True))
+    arrays = dict(zip(columns, table.load([own[c] for c in columns.values()]), strict=True))
+    for role in columns.keys() & MATRICES:
+        column = columns.pop(role)
+        matrix = _Matrix(role, arrays.pop(role), str(column), (column.name, column.unit))
+    if matrix and matrix.role == "covariance":
+        if "sigma" not in given and _channels.has_unit_diagonal(matrix.values):
+            _warn_of_displaced_sigma(available)
+        unit = covariance_unit(matrix.notes, units["temperature"])
+        matrix = _Matrix(
+            matrix.role, unit.convert(matrix.values, power=2), f"{matrix.source} in {unit.name}²"
+        )
     if "frequency" not in options and units["frequency"].assumed:
-        plausibility.check_not_a_counter(arrays["frequency"].ravel(), columns["frequency"])
+        plausibility.check_assumed_frequencies(arrays["frequency"].ravel(), columns["frequency"])
+    if units.get("sigma") == Unit("fraction", assumed=True):
+        plausibility.check_assumed_fractions(arrays["sigma"], columns["sigma"])
     for role, unit in units.items():
         arrays[role] = unit.convert(arrays[role])
     source = " and ".join(path.name for path in paths)
-    parts = split_spectra(arrays)
-    return _Contents(source, options, columns, units, parts, covariance, covariance_source)
+    return _Contents(source, options, columns, units, split_spectra(arrays), matrix)
 
 
-def _outside_covariance(given: Any, table: Table) -> tuple[FloatArray | None, str]:
-    """A covariance that is not one of the table's own arrays, and where it came from."""
-    names = {column.name for column in table.columns}
-    if given is False or (isinstance(given, str) and given.lstrip("/") in names):
-        return None, ""
-    if isinstance(given, str | os.PathLike):
-        return read_array(Path(given)), Path(given).name
-    if hasattr(given, "unit"):
-        raise InputError("Give covariance as plain numbers, in the square of the file's unit.")
-    return as_floats("covariance", given, ""), "a matrix"
+def _outside_matrix(options: Mapping[str, Any], columns: Sequence[Column]) -> _Matrix | None:
+    """A covariance or correlation that is not one of the table's own arrays."""
+    names = {column.name for column in columns}
+    for role in MATRICES:
+        given = options.get(role, False)
+        if given is False or (isinstance(given, str) and given.lstrip("/") in names):
+            continue
+        if isinstance(given, str | os.PathLike):
+            values, comments = read_array(Path(given))
+            return _Matrix(role, values, Path(given).name, comments)
+        if hasattr(given, "unit") and role == "covariance":
+            raise InputError("Give covariance as plain numbers, in the square of the file's unit.")
+        return _Matrix(role, as_floats(role, given, ""), "a matrix")
+    return None
+
+
+def _warn_of_displaced_sigma(columns: Sequence[Column]) -> None:
+    if errors := [c for c in columns if heading_of(c).role in ("sigma", "relative")]:
+        _channels.warn(
+            f"The covariance has ones on its diagonal, like a correlation matrix, and is used in "
+            f"place of {errors[0]}. Give it as correlation to combine the two, or give sigma=False."
+        )

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from itertools import takewhile
 
 from jointfit._channels import MAX_CHANNELS
 from jointfit.errors import InputError
@@ -14,6 +15,7 @@ from jointfit.reading.lines import (
     Line,
     count_numbers,
     find_separator,
+    has_tally,
     lines_of,
     sample,
     split,
@@ -23,6 +25,7 @@ from jointfit.reading.transposed import transposed_table
 
 # The layout is judged from this many lines; every later one is then held to it.
 _SAMPLE_LINES = 200
+_TAIL_CHARACTERS = 4096
 _TWO_NUMBERS = re.compile(r"\d[^\d\s,;|]*[\s,;|]\D*\d")
 
 
@@ -53,18 +56,40 @@ def text_table(text: str, decimal: str | None, transpose: bool | None) -> Table:
     if keyed:
         header = None
     start = _first_data_line(above, first, header, shape)
-    notes = [line.text for line in above if line.number < start]
-    if header:
-        notes = [note for note in notes if note not in {line.text for line in header.lines}]
+    header_lines = {line.text for line in header.lines} if header else set()
     body = Body(
         text,
         shape,
         notation,
         start,
-        repeated_header={line.text for line in header.lines} if header else set(),
+        repeated_header=header_lines,
         keywords=_keywords(rows[first.number], keyed),
     )
-    return Table(keyed or _columns(header, shape), body.load, notes)
+    columns = keyed or _columns(header, shape)
+    opening = next(line for line in content if line.number == start)
+    if not header and not keyed and _is_edges_average(opening, shape, rows):
+        columns = [Column(*pair) for pair in enumerate(("frequency", "temperature", "weight"))]
+    notes = [note for note in _notes(text, head, start) if note not in header_lines]
+    return Table(columns, body.load, notes)
+
+
+def _is_edges_average(opening: Line, shape: Shape, rows: Mapping[int, list[str]]) -> bool:
+    return (
+        shape.width == 3
+        and has_tally(opening, split(opening.text, shape.separator), shape.width)
+        and all(cells[2] in ("0", "1") for cells in rows.values())
+    )
+
+
+def _notes(text: str, head: Sequence[Line], start: int) -> list[str]:
+    """The text above the data, the remarks down to their first row, and comments below them."""
+    tail = list(lines_of(text[-_TAIL_CHARACTERS:]))
+    footer = list(takewhile(lambda line: line.is_comment, reversed(tail[1:])))
+    return [
+        *(line.text for line in head if line.number < start),
+        *(line.remark for line in head if line.number <= start and line.remark),
+        *(line.text for line in reversed(footer)),
+    ]
 
 
 def _head(text: str) -> list[Line]:

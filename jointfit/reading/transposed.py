@@ -17,7 +17,8 @@ def transposed_table(text: str, separator: str, notation: Notation, width: int) 
     for line in lines_of(text):
         cells = sample(line.text, separator)
         values = sum(bool(cell) and is_value(cell) for cell in cells)
-        names_a_role = bool(parse_heading(cells[0]).role) and len(cells) >= min(width, SAMPLE_CELLS)
+        is_known = parse_heading(cells[0]).role not in ("", "other", "vague")
+        names_a_role = is_known and len(cells) >= min(width, SAMPLE_CELLS)
         is_title = (
             not rows and not (values and names_a_role) and values < min(max(2, width // 2), 8)
         )

@@ -68,6 +68,10 @@ IN_MODELS = [
         "sets:\n  a: {kind: template, frequency: [60, 70], temperature: [0, 1], amplitude: 1}",
         r"line 2, sets\.a: .*covers 60 to 70 MHz",
     ),
+    (
+        "sets:\n  a: {kind: template, path: z.txt, amplitude: 1,\n    frequency_unit: redshfit}",
+        r"line 3, sets\.a\.frequency_unit: .*one of Hz, .*redshift",
+    ),
     ("components: {}", "line 1: There is nothing to compare"),
     ("sets:\n  été:\n".encode("cp1252"), "line 2: .*Save the file as UTF-8"),
 ]

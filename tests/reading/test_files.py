@@ -56,7 +56,7 @@ def test_a_covariance_follows_the_channels_and_the_unit(tmp_path):
         assert spectrum.sigma is None
     assert read_spectrum(tmp_path / "inside.npz", covariance=False).covariance is None
     with pytest.raises(InputError, match="21 × 21"):
-        read_spectrum(tmp_path / "beside.npz", covariance=np.eye(20))
+        read_spectrum(tmp_path / "beside.npz", covariance=covariance[1:, 1:])
     with pytest.raises(InputError, match="not both"):
         read_spectrum(tmp_path / "beside.npz", covariance=covariance, sigma="sigma")
 
@@ -95,7 +95,7 @@ def test_hdf5_without_h5py_names_the_extra(tmp_path, monkeypatch):
     [
         ({"freq": FREQUENCY, "temp": TEMPERATURE[1:]}, r"\(21,\) and the temperature \(20,\)"),
         ({"freq": FREQUENCY, "temp": TEMPERATURE, "wt": np.ones(3)}, "weight has shape"),
-        ({"freq": FREQUENCY, "temp": TEMPERATURE, "unit": "mK"}, "mentions mK"),
+        ({"freq": FREQUENCY, "temp": TEMPERATURE, "rms_unit": "mK"}, "mentions mK"),
         ({"freq": FREQUENCY, "temp": TEMPERATURE + 0j}, "complex"),
         ({"temp": TEMPERATURE}, "two files"),
         ({"a": TEMPERATURE, "b": FREQUENCY}, "swapped"),

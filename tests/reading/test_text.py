@@ -49,6 +49,7 @@ READABLE = {
     "export details": "Band,50,100\nChannels,5,\n\nfreq,T,wt\n" + rows("{f},{t},1"),
     "long preamble": "# remark\n" * 500 + PLAIN,
     "noise quoted in mK": "# rms 20 mK\n" + PLAIN,
+    "unit in a comment": "# all temperatures are in mK\n" + rows("{f},{mk}"),
     "sentence in a comment": "# channel width in kHz\n" + rows("{f} {t}"),
     "title with a quantity": "Sky spectrum, 390 kHz bins\n" + PLAIN,
     "separator line": "sep=;\nfreq;T\n" + rows("{f};{t}"),
@@ -98,7 +99,6 @@ REFUSED = {
     "scaled unit": ("freq,T [10^3 K]\n" + PLAIN, "10.3 K"),
     "units at odds": ("freq,T [K]\nMHz,mK\n" + PLAIN, "'K' and 'mK'"),
     "foreign units row": ("freq,T\nchannels,dBm\n" + PLAIN, "channels|dBm"),
-    "unit in a comment": ("# all temperatures are in mK\n" + PLAIN, "mentions mK"),
     "unit below the header": ("freq,T\n# all values are in mK\n" + PLAIN, "mentions mK"),
     "mask of unknown sense": ("freq,T,mask\n" + rows("{f},{t},1"), "flag='mask'.*weight='mask'"),
     "zeros for gaps": ("40,0\n" + PLAIN, "exactly 0 K.*first at 40 MHz"),
@@ -230,3 +230,21 @@ def test_damaged_files_are_read_or_refused_but_never_crash(read):
             except (InputError, JointfitWarning):
                 outcomes.add("refused")
     assert outcomes == {True, "refused"}
+
+
+EDGES_AVERAGE = "  40.00  296.96  1 2061 // temp 2015:245 -6.6\n  45.00  9.5  0\n" + rows(
+    "  {f}  {t}  1"
+)
+
+
+@pytest.mark.parametrize("options", [{}, {"frequency": 0, "temperature": 1, "weight": 2}])
+def test_the_averages_of_the_edges_pipeline(read, options):
+    spectrum = read(EDGES_AVERAGE, **options)
+    assert list(spectrum.frequency) == [40, *FREQUENCY]
+    assert list(spectrum.temperature) == [296.96, *TEMPERATURE]
+    assert [len(each) for each in read(EDGES_AVERAGE * 2, read_spectra, **options)] == [6, 6]
+
+
+def test_an_extra_field_without_the_remark_is_still_refused(read):
+    with pytest.raises(InputError, match="Line 1 has 4 cells"):
+        read("40.00 7 296.96 1\n" + rows("{f} {t} 1"), temperature=1)
