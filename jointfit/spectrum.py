@@ -63,8 +63,9 @@ class Spectrum:
         usable, account = _channels.drop(given, _channels.unusable(given, flags))
         self._channels = _channels.checked(usable).freeze()
         self._provenance = _joined(provenance, account)
-        converted = str(getattr(frequency, "unit", "MHz")) != "MHz" or _CONVERTED.search(provenance)
-        _channels.query_frequency_unit(self.frequency, converted=bool(converted))
+        unit = str(getattr(frequency, "unit", None) or "MHz")
+        converted = unit != "MHz" or bool(_CONVERTED.search(self._provenance))
+        _channels.query_frequency_unit(self.frequency, converted=converted)
 
     @property
     def frequency(self) -> FloatArray:

@@ -71,7 +71,8 @@ def _plain(note: str) -> str:
 def is_about_units(comment: str) -> bool:
     """Whether a comment is a sentence to be read here, even if it could be cut into names."""
     numbered = _NUMBERED.search(comment)
-    return bool(_UNITS_ARE.search(comment)) or (
+    unbracketed = re.sub(r"[\[(][^\[\]()]*[\])]", "", comment)
+    return bool(_UNITS_ARE.search(unbracketed)) or (
         numbered is not None and bool(re.match(r"\s*([:=]|is\b)", comment[numbered.end() :]))
     )
 

@@ -94,7 +94,7 @@ def _missing_filters(dataset: Any) -> list[str]:
     pipeline = dataset.id.get_create_plist()
     filters = map(pipeline.get_filter, range(pipeline.get_nfilters()))
     return [
-        f"{code} {as_text(label)[:40]}".strip()
+        f"{code} {as_text(label).partition(';')[0]}".strip()
         for code, _, _, label in filters
         if not h5z.filter_avail(code)
     ]

@@ -91,7 +91,8 @@ def find_separator(lines: Sequence[Line]) -> str:
     if not any(scores[best]):
         raise InputError(
             "There are no rows with two or more numbers. A spectrum needs a frequency and a "
-            "temperature for each channel, separated by commas, semicolons, tabs or spaces."
+            "temperature for each channel, separated by commas, semicolons, tabs or spaces. Write "
+            "negative numbers with the sign in front."
         )
     return best
 

@@ -66,7 +66,7 @@ _SPELLING = re.compile("|".join(f"({form})" for form in _SPELLINGS.values()), re
 
 def _bare(text: str) -> str:
     bare = unicodedata.normalize("NFKC", text[:200]).strip("[]() ")
-    return re.sub(r"(?i)^in ", "", bare).replace(" ", "")
+    return re.sub(r"(?i)^(in |units? ?[:=])", "", bare).replace(" ", "")
 
 
 def standard_unit(text: str) -> str:
