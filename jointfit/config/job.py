@@ -18,10 +18,10 @@ from jointfit.likelihoods import Likelihood
 from jointfit.likelihoods.noise import Noise
 from jointfit.likelihoods.sets import ModelSet
 from jointfit.reading.options import FilePath
-from jointfit.samplers.launcher import detect_launch
 from jointfit.samplers.options import OPTION_NAMES, parse_options
-from jointfit.samplers.progress import say
 from jointfit.spectrum import Spectrum
+from jointfit.workers.launcher import detect_launch
+from jointfit.workers.progress import say
 
 _REQUIRED = ("spectrum", "foreground", "noise")
 
