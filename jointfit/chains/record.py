@@ -44,8 +44,8 @@ def record_files(posterior: Posterior, account: Description) -> dict[str, bytes]
     best = likelihood.decompose(best_point)
     chain = io.BytesIO()
     rows = [likelihood.prior_transform(run.cube), run.log_likelihood, run.birth_contour]
-    # Contours must keep their exact order. Parameters need far fewer digits, which halves the file.
-    np.savetxt(chain, np.column_stack(rows), fmt=["%.9g"] * len(likelihood.names) + ["%.17g"] * 2)
+    # Contours must keep their exact order. Parameters need far fewer digits, which shrinks the file.
+    np.savetxt(chain, np.column_stack(rows), fmt=["%.7g"] * len(likelihood.names) + ["%.17g"] * 2)
     pairs = zip(likelihood.names, likelihood.labels, strict=True)
     files = {
         _CHAIN: chain.getvalue(),

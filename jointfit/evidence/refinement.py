@@ -27,7 +27,7 @@ _FIRST_DRAWS, _GROWTH, _MOST_DRAWS = 15_000, 1.2, 200_000
 _FEWEST_ROUNDS = 4
 _FIRST_COMPONENTS = 12
 _MOST_CLIMBS = 8  # In a round: from the scan, and as many again from points already known.
-_FITTED_POINTS, _POSTERIOR_POINTS = 8000, 5000
+_FITTED_POINTS, _POSTERIOR_POINTS = 8000, 4000
 _AIM = 0.7  # Of `precision`: stopping as soon as the error looks small favours low estimates.
 _RARE_DRAWS = 10
 

@@ -1,4 +1,5 @@
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ from jointfit.chains.encoding import folder_name
 from jointfit.evidence.anesthetic import import_anesthetic
 from support import run_script
 
-FORMAT_1 = Path(__file__).parent / "stored" / "format-1"
+STORED = Path(__file__).parent / "stored"
 
 
 def test_load_gives_the_same_table(finished_run):
@@ -22,7 +23,7 @@ def test_load_gives_the_same_table(finished_run):
 def test_anesthetic_opens_the_chains_with_names_and_labels(sampler, tmp_path):
     result = problems.compare({"a": problems.RIPPLE}, sampler=sampler, output=tmp_path)["a"]
     samples = import_anesthetic().read_chains(result.runs.chain_root[1])
-    assert samples.logZ() == pytest.approx(result.log_evidence, abs=1e-10)
+    assert samples.logZ() == pytest.approx(result.nested_log_evidence, abs=1e-10)
     assert tuple(samples.drop_labels().columns[:2]) == result.names
     assert r"\phi" in samples.get_label("sinusoid_phase")
 
@@ -44,11 +45,10 @@ def test_loading_runs_no_pickle_and_no_sampler(finished_run, tmp_path):
     assert done.stdout.split() == ["[]", "set()", "50"], done.stderr
 
 
-def test_a_run_in_format_1_opens_whole():
-    comparison = jf.load(FORMAT_1)
-    expected = pd.read_csv(FORMAT_1.parent / "format-1.csv", index_col="set").select_dtypes(
-        "number"
-    )
+@pytest.mark.parametrize("name", ["format-1", "format-2"])
+def test_a_run_of_each_format_opens_whole(name):
+    comparison = jf.load(STORED / name)
+    expected = pd.read_csv(STORED / f"{name}.csv", index_col="set").select_dtypes("number")
     assert list(comparison.table.index) == list(expected.index)
     np.testing.assert_allclose(comparison.table[expected.columns].astype(float), expected, 1e-12)
     for result in comparison.values():
@@ -57,8 +57,56 @@ def test_a_run_in_format_1_opens_whole():
         np.testing.assert_allclose(rebuilt.residuals, result.residuals, atol=1e-7)
         np.testing.assert_allclose(rebuilt.foreground, result.foreground["best"], atol=1e-7)
         assert tuple(result.summary().index) == result.names
-    kinds = {type(check) for check in jf.load_checks(FORMAT_1)}
+        assert tuple(result.samples.drop_labels().columns[:-3]) == result.names
+    kinds = {type(check) for check in jf.load_checks(STORED / name)}
     assert kinds == {jf.NullTest, jf.InjectionTest, jf.PriorSensitivity}
+
+
+class TestResumingFormat1:
+    @pytest.fixture
+    def old(self, tmp_path):
+        """The stored run, relabelled as dynesty's so that adding to it needs no MultiNest."""
+        folder = shutil.copytree(STORED / "format-1", tmp_path / "old")
+        manifest = folder / "run.json"
+        manifest.write_text(manifest.read_text().replace('"multinest"', '"dynesty"'))
+        return folder
+
+    def resume(self, folder, names, **options):
+        stored = jf.load(folder)["trough"].likelihood
+        inputs = (
+            stored.spectrum,
+            stored.foreground,
+            dict.fromkeys(names, stored.model),
+            stored.noise,
+        )
+        return jf.compare(*inputs, output=folder, live_points=60, quiet=True, **options)
+
+    def test_with_nothing_to_do_it_is_left_as_it_was(self, old, capsys):
+        before = (old / "run.json").read_bytes()
+        result = self.resume(old, ["trough"])["trough"]
+        assert result.log_evidence == jf.load(STORED / "format-1")["trough"].log_evidence
+        assert result.log_evidence == result.nested_log_evidence
+        assert (old / "run.json").read_bytes() == before
+        assert "kept unrefined" in capsys.readouterr().err
+
+    def test_new_sets_and_repeats_are_refined_and_never_averaged_with_the_old(self, old):
+        before = jf.load(old).table.log_evidence
+        self.resume(old, ["trough", "again"], repeats=2)
+        grown = jf.load(old)
+
+        runs = grown["trough"].runs
+        assert list(runs.refined) == [False, True]
+        assert runs.log_evidence[1] == before["trough"]
+        assert grown["trough"].log_evidence == runs.log_evidence[2]
+        assert grown["trough"].nested_log_evidence == runs.nested_log_evidence.mean()
+        assert problems.agrees(grown["trough"], grown["again"].log_evidence)
+        assert any("leave out 1 of its 2" in text for text in grown["trough"].warnings)
+        assert grown["every kind"].log_evidence == before["every kind"]
+
+    def test_its_null_test_is_found_again(self, tmp_path):
+        comparison = jf.load(shutil.copytree(STORED / "format-1", tmp_path / "old"))
+        again = jf.null_test(comparison["trough"], comparison["none"], 2, quiet=True)
+        assert list(again.simulated) == [-1.5031642779043821, -2.1949898443004088]
 
 
 def test_a_later_format_asks_for_an_upgrade(run_copy):

@@ -35,6 +35,13 @@ def test_insertion_indexes_equal_those_of_anesthetic():
     np.testing.assert_array_equal(insertion_indexes(*run), expected)
 
 
+def test_the_insertion_p_value_equals_that_of_anesthetic():
+    deaths, births = toy_run(0.95)
+    indexes = insertion_indexes(deaths, births)[np.isfinite(births)]
+    expected = import_anesthetic().utils.insertion_p_value(indexes, 100)["p-value"]
+    assert insertion_p_value(deaths, births) == pytest.approx(expected, rel=1e-9)
+
+
 def test_the_insertion_test_needs_birth_contours():
     assert insertion_p_value(np.zeros(5), np.full(5, -np.inf)) is None
 

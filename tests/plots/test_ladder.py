@@ -13,6 +13,8 @@ def ranking(evidences, *, failures=None, unfinished=(), foregrounds=None):
         name: SimpleNamespace(
             log_evidence=value,
             log_evidence_error=0.05,
+            nested_log_evidence=value,
+            nested_log_evidence_error=0.2,
             kl_divergence=1.0,
             names=(),
             rms=0.02,

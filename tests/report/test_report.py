@@ -128,7 +128,7 @@ def test_failed_and_unfinished_sets_are_named(page):
 
 
 def test_the_insertion_test_is_not_available_without_birth_contours(page):
-    insertion = {row[0]: row[3] for row in page.rows if row[1:2] == ["1"]}
+    insertion = {row[0]: row[4] for row in page.rows if row[1:2] == ["1"]}
     assert insertion[NAMES[1]] == "not available"
     assert insertion[MARKUP].startswith("p = ")
 

@@ -6,6 +6,7 @@ import pytest
 
 import jointfit as jf
 import problems
+from jointfit.evidence.anesthetic import import_anesthetic
 from jointfit.models import Sinusoid
 
 
@@ -114,3 +115,30 @@ def test_repeats_that_scatter_widen_the_error_and_warn(tmp_path):
         result = jf.load(tmp_path)["a"]
         assert result.log_evidence_error == pytest.approx(error / math.sqrt(3))
         assert any("scatter 10.0 times" in warning for warning in result.warnings) == warns
+
+
+def test_the_terminal_shows_only_the_warnings_of_sets_in_contention(run_copy):
+    (doubt, *others) = jf.load(run_copy).warnings
+    assert doubt.startswith("none: ")
+    assert doubt not in repr(jf.load(run_copy))
+    assert f"Not shown: {1 + len(others)} warning" in repr(jf.load(run_copy))
+    set_evidence(run_copy, "none", jf.load(run_copy).table.log_evidence.max() - 4)
+    assert doubt in repr(jf.load(run_copy))
+
+
+def test_the_posterior_is_anesthetics_and_has_every_parameter(finished_run):
+    result = finished_run[1]["both"]
+    posterior = result.posterior
+    assert type(posterior) is import_anesthetic().Samples
+    assert tuple(posterior.drop_labels().columns) == (*result.names, "logL")
+    np.testing.assert_allclose(result.likelihood(posterior.to_numpy()[:, :-1]), posterior.logL)
+    assert posterior.neff() > 2000
+
+
+def test_without_refinement_the_nested_run_stands_alone(finished_run):
+    options = {"sampler": "batch", "live_points": 200, "refine": False}
+    result = problems.compare({"trough": problems.TROUGH}, **options)["trough"]
+    assert result.log_evidence == finished_run[1]["trough"].nested_log_evidence
+    assert result.runs.refinement_calls[1] == 0
+    name = "gaussian_amplitude"
+    assert result.posterior[name].mean() == pytest.approx(result.samples[name].mean())

@@ -1,19 +1,24 @@
 """Real signals, sent to a real script in the middle of a run."""
 
+import io
 import os
 import signal
+import zipfile
 
 import psutil
 import pytest
 
 import jointfit as jf
+import problems
+from jointfit.chains.folder import CheckpointFile
+from jointfit.models import Sinusoid
 from problems import TROUGH_EVIDENCE, agrees
 from support import finish, run_script, start_script, wait_until, wait_until_gone
 
 SCRIPT = """
 import signal, sys
 signal.signal(signal.SIGINT, signal.default_int_handler)  # A background shell ignores it.
-slow = slow_trough(5e-4 if {sampler!r} == "dynesty" else 5e-3)
+slow = slow_trough(5e-4 if {sampler!r} == "dynesty" else 2e-3)
 compare({{"quick": TROUGH + RIPPLE, "slow": slow}}, sampler={sampler!r}, processes=1,
         output="a folder with spaces/" + "long" * 40, checkpoint_seconds=0.1)
 assert "mpi4py" not in sys.modules and "pymultinest" not in sys.modules
@@ -62,3 +67,23 @@ def test_a_damaged_checkpoint_restarts_its_set(tmp_path, sampler):
 
     assert "slow: its checkpoint is damaged" in resumed.stderr
     assert agrees(jf.load(output)["slow"], TROUGH_EVIDENCE)
+
+
+@pytest.mark.parametrize("stage", ["batch", "refinement"])
+def test_a_resumed_batch_run_is_exactly_the_unbroken_one(monkeypatch, stage):
+    def run():
+        sets = {"both": problems.TROUGH + Sinusoid((0, 0.05), (5, 20))}
+        noise = jf.WhiteNoise(jf.LogUniform(0.01, 0.1))
+        options = {"sampler": "batch", "checkpoint_seconds": 0.001, "foreground": jf.Smooth(9)}
+        return problems.compare(sets, noise=noise, **options)["both"]
+
+    saved = []
+    monkeypatch.setattr(CheckpointFile, "save", lambda self, content: saved.append(content))
+    unbroken = run()
+    last = [each for each in saved if stage in zipfile.ZipFile(io.BytesIO(each)).namelist()][-1]
+    monkeypatch.setattr(CheckpointFile, "load", lambda self: last)
+    resumed = run()
+
+    assert resumed.runs.history[1] == "continues from its checkpoint"
+    assert resumed._best.summary["sha256"] == unbroken._best.summary["sha256"]
+    assert resumed.log_evidence == unbroken.log_evidence

@@ -43,6 +43,8 @@ def test_finished_sets_are_kept_while_sets_and_repeats_are_added(run_copy, finis
         ({"sets": {"trough": problems.RIPPLE}}, "components were"),
         ({"live_points": 100}, "live_points was 200, now 100"),
         ({"seed": 2}, "seed was 1, now 2"),
+        ({"refine": False}, "refine was true, now false"),
+        ({"precision": 0.01}, "precision was 0.02, now 0.01"),
     ],
 )
 def test_a_changed_problem_is_refused_by_name(run_copy, changes, named):

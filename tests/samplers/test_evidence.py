@@ -43,14 +43,32 @@ def test_a_region_of_absurdly_low_likelihood_keeps_its_volume(comparison):
 
 
 def test_a_constant_likelihood_is_its_own_evidence_and_is_flagged(comparison):
-    assert comparison["flat"].log_evidence == pytest.approx(log_evidence([0]), abs=0.01)
+    assert comparison["flat"].log_evidence == pytest.approx(log_evidence([0]), abs=1e-7)
+    assert comparison["flat"].nested_log_evidence == pytest.approx(log_evidence([0]), abs=1e-7)
     assert "same likelihood" in comparison["flat"].warnings[0]
 
 
-def test_birth_contours_give_a_constant_number_of_live_points(comparison):
+def test_the_nested_runs_are_right_without_refinement(comparison):
+    expected = {
+        "trough": problems.TROUGH_EVIDENCE,
+        "plateau": log_evidence(np.maximum(midpoints(-2.7, 0.3), 0)),
+        "cliff": problems.TROUGH_EVIDENCE + np.log(0.1),
+    }
+    for name, value in expected.items():
+        result = comparison[name]
+        assert abs(result.nested_log_evidence - value) < 4 * result.nested_log_evidence_error
+
+
+def test_birth_contours_give_the_number_of_live_points(comparison, sampler):
     samples = comparison["trough"].samples
-    assert np.isinf(samples.logL_birth).sum() == 400
-    assert np.median(samples.nlive) == samples.nlive.max() == 400
+    most = 800 if sampler == "batch" else 400
+    assert np.isinf(samples.logL_birth).sum() == samples.nlive.max() == most
+    assert samples.nlive[:-most].min() == (401 if sampler == "batch" else 400)
+
+
+def test_a_python_model_is_refined_with_no_more_calls_than_its_nested_run_took(comparison):
+    runs = comparison["plateau"].runs
+    assert 0 < runs.refinement_calls[1] <= runs.calls[1]
 
 
 def test_the_edges_evidences(edges, sampler):
@@ -65,10 +83,12 @@ def test_the_edges_evidences(edges, sampler):
         "fixed": fixed,
     }
     noise = jf.WhiteNoise(sigma=jf.LogUniform(1e-3, 1e-1))
-    comparison = jf.compare(edges, jf.Smooth(11), sets, noise, sampler=sampler, seed=1, quiet=True)
+    options = {"sampler": sampler, "live_points": 100, "seed": 1, "quiet": True}
+    comparison = jf.compare(edges, jf.Smooth(11), sets, noise, **options)
 
     expected = dict(zip(sets, [216.853, 264.555, 292.902, 292.87, 303.031], strict=True))
-    assert [name for name in sets if not agrees(comparison[name], expected[name])] == []
+    assert comparison.table.log_evidence.to_dict() == pytest.approx(expected, abs=0.05)
+    assert comparison["none"].log_evidence == pytest.approx(expected["none"], abs=0.001)
     assert comparison["ripple"].best_fit["sinusoid_period"] == pytest.approx(12.11586, abs=1e-3)
     assert comparison["ripple"].rms == pytest.approx(0.0200422, abs=1e-6)
     assert any("not white" in warning for warning in comparison["none"].warnings)
@@ -111,3 +131,14 @@ def test_a_result_depends_only_on_the_seed_and_the_name(sampler):
     crowded = problems.compare(sets, sampler=sampler, processes=1)
     assert alone["a"].log_evidence == crowded["a"].log_evidence != crowded["b"].log_evidence
     assert alone["a"].log_evidence_error == crowded["a"].log_evidence_error
+
+
+@pytest.mark.usefixtures("multinest")
+def test_neither_a_models_speed_nor_checkpoints_change_what_multinest_gives():
+    cases = [(0, 100), (5e-4, 100), (5e-4, 0.05)]
+    options = {"sampler": "multinest", "refine": False}
+    found = [
+        problems.compare({"a": problems.slow_trough(pause)}, checkpoint_seconds=every, **options)
+        for pause, every in cases
+    ]
+    assert len({each["a"].log_evidence for each in found}) == 1

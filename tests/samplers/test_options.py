@@ -19,6 +19,10 @@ from jointfit.samplers.seeds import Stream
         ({"efficiency": 2}, "at most 1"),
         ({"sampler": "dynesty", "efficiency": 0.1}, "set walks instead"),
         ({"sampler": "multinest", "walks": 9}, "set efficiency instead"),
+        ({"sampler": "batch", "walks": 9}, "neither efficiency nor walks"),
+        ({"refine": "no"}, "True or False"),
+        ({"precision": 0}, "positive number"),
+        ({"refine": False, "precision": 0.1}, "needs refine=True"),
     ],
 )
 def test_a_bad_option_is_named(options, message):
@@ -27,15 +31,19 @@ def test_a_bad_option_is_named(options, message):
 
 
 def test_open_settings_come_from_the_stored_run():
-    stored = Settings("dynesty", walks=7, seed=123)
+    stored = Settings("dynesty", walks=7, seed=123, refine=True, precision=0.1)
     assert choice.complete_settings(Settings(), stored) == stored
+    unrefined = Settings("batch", seed=123, refine=False)
+    assert choice.complete_settings(Settings(), unrefined) == unrefined
 
 
-def test_a_large_model_gets_more_care_unless_the_user_has_chosen():
+def test_a_large_model_gets_more_care_unless_it_is_refined_or_the_user_has_chosen():
     multinest, dynesty = Settings("multinest"), Settings("dynesty")
     assert choice.tuned_for(multinest, 7).efficiency < choice.tuned_for(multinest, 6).efficiency
     assert choice.tuned_for(dynesty, 7).walks > choice.tuned_for(dynesty, 6).walks
     assert choice.tuned_for(Settings("multinest", efficiency=0.5), 7).efficiency == 0.5
+    refined = Settings("multinest", refine=True)
+    assert choice.tuned_for(refined, 20) == choice.tuned_for(refined, 1)
 
 
 @pytest.fixture
@@ -45,10 +53,13 @@ def without_multinest(monkeypatch):
 
 @pytest.mark.usefixtures("without_multinest")
 class TestWithoutMultinest:
-    def test_auto_uses_dynesty_and_says_so_once(self, capsys):
+    def test_auto_uses_the_batch_sampler_and_says_so_once(self, capsys):
         result = problems.compare({"trough": problems.TROUGH})["trough"]
-        assert list(result.runs.sampler) == ["dynesty"]
+        assert list(result.runs.sampler) == ["batch"]
         assert capsys.readouterr().err.count("MultiNest was not found") == 1
+
+    def test_auto_with_walks_means_dynesty(self):
+        assert choice.complete_settings(Settings(walks=30), None).sampler == "dynesty"
 
     def test_asking_for_it_says_how_to_get_it_and_stores_nothing(self, tmp_path):
         with pytest.raises(jf.SamplerError, match="conda-forge"):
