@@ -44,7 +44,7 @@ def record_files(posterior: Posterior, account: Description) -> dict[str, bytes]
     best = likelihood.decompose(best_point)
     chain = io.BytesIO()
     rows = [likelihood.prior_transform(run.cube), run.log_likelihood, run.birth_contour]
-    # Contours must keep their exact order. Parameters need far fewer digits, which shrinks the file.
+    # Contours must keep their exact order. Parameters need fewer digits, and size matters.
     np.savetxt(chain, np.column_stack(rows), fmt=["%.7g"] * len(likelihood.names) + ["%.17g"] * 2)
     pairs = zip(likelihood.names, likelihood.labels, strict=True)
     files = {

@@ -102,8 +102,10 @@ def refine(
         pooled = _pooled(rounds[len(rounds) // 2 :])
         log_total = float(pooled.log_scale) + math.log(pooled.weights.sum())
         log_evidence, error = log_total - math.log(pooled.draws), _error(pooled)
-        # Where one draw would shift the estimate by `precision`, too few can have landed.
-        is_uncovered = _log_weights(integrand, mixture, seeds) > log_total + math.log(precision)
+        # Where one draw would shift the estimate by more than its error, too few can have landed.
+        is_uncovered = _log_weights(integrand, mixture, seeds) > log_total + math.log(
+            max(precision, error)
+        )
         log_share = math.log(seeds.weights[is_uncovered].sum() or 1e-300)
         lacking = nested.log_evidence - log_evidence + log_share
         uncovered = float(np.logaddexp(0, lacking)) if is_uncovered.any() else 0.0

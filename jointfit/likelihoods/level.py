@@ -38,7 +38,7 @@ class LevelIntegral:
         # A level that is cut off at zero jumps there, which no finer grid would help.
         steepest = min(np.diff(np.log(levels(coarse))).max() / step, 50.0)
         peak_width = 1 / math.sqrt(2 * channels)  # In ln level.
-        nodes = max(800, math.ceil(3 * REACH * steepest / peak_width))
+        nodes = max(800, math.ceil(4 * 2 * REACH * steepest / peak_width))  # Four to a width.
         self._deviates = np.linspace(-REACH, REACH, nodes)
         self._levels = levels(self._deviates)
         log_density = -0.5 * self._deviates**2

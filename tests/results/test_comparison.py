@@ -118,8 +118,7 @@ def test_repeats_that_scatter_widen_the_error_and_warn(tmp_path):
 
 
 def test_the_terminal_shows_only_the_warnings_of_sets_in_contention(run_copy):
-    (doubt, *others) = jf.load(run_copy).warnings
-    assert doubt.startswith("none: ")
+    (doubt, *others) = [text for text in jf.load(run_copy).warnings if text.startswith("none: ")]
     assert doubt not in repr(jf.load(run_copy))
     assert f"Not shown: {1 + len(others)} warning" in repr(jf.load(run_copy))
     set_evidence(run_copy, "none", jf.load(run_copy).table.log_evidence.max() - 4)

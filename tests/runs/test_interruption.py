@@ -18,9 +18,9 @@ from support import finish, run_script, start_script, wait_until, wait_until_gon
 SCRIPT = """
 import signal, sys
 signal.signal(signal.SIGINT, signal.default_int_handler)  # A background shell ignores it.
-slow = slow_trough(5e-4 if {sampler!r} == "dynesty" else 2e-3)
+slow = slow_trough(5e-3 if {sampler!r} == "multinest" else 5e-4)
 compare({{"quick": TROUGH + RIPPLE, "slow": slow}}, sampler={sampler!r}, processes=1,
-        output="a folder with spaces/" + "long" * 40, checkpoint_seconds=0.1)
+        output="a folder with spaces/" + "long" * 40, checkpoint_seconds=0.1, precision=0.2)
 assert "mpi4py" not in sys.modules and "pymultinest" not in sys.modules
 """
 
