@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from jointfit.chains.lock import lock_folder, require_lock_kept
 from jointfit.errors import StorageError
 
 MANIFEST = "run.json"
@@ -57,7 +58,7 @@ class RunFolder:
             self.remove(relative)
 
     def remove(self, relative: str) -> None:
-        with _explaining_failure(self.path):
+        with _changing(self.path):
             self._discard(self.path / relative)
 
     @property
@@ -70,7 +71,7 @@ class RunFolder:
 
     def adopt_replacement(self) -> None:
         """The one rename commits the change; whoever locks the folder next can finish it."""
-        with _explaining_failure(self.path):
+        with _changing(self.path):
             for name in (SETS, CHECKS, CHECKPOINTS):
                 (self.replacement.path / name).mkdir(exist_ok=True)
             self.replacement.path.rename(self._incoming)
@@ -94,7 +95,7 @@ class RunFolder:
 
     @contextmanager
     def _staged(self, relative: str) -> Iterator[Path]:
-        with _explaining_failure(self.path):
+        with _changing(self.path):
             staged, target = self._partial_path(), self.path / relative
             try:
                 yield staged
@@ -121,35 +122,22 @@ class CheckpointFile:
 
 @contextmanager
 def open_for_writing(path: Path | None) -> Iterator[RunFolder]:
-    """Lock a folder, or make a temporary one. The system frees the lock when a job dies."""
-    import filelock
-
+    """Lock a folder, or make a temporary one."""
     if path is None:
         with tempfile.TemporaryDirectory(prefix="jointfit") as name:
             yield RunFolder(Path(name), temporary=True)
         return
     folder = RunFolder(path)
-    with _explaining_failure(path):
+    with _changing(path):
         _refuse_foreign_files(path)
         (path / _PRIVATE).mkdir(parents=True, exist_ok=True)
-        lock = filelock.FileLock(path / _PRIVATE / "lock")
-        try:
-            lock.acquire(timeout=1)  # A job that was killed a moment ago may still be going down.
-        except filelock.Timeout:
-            raise StorageError(
-                f"Another job is writing to {path}. Wait for it, or choose another output folder."
-            ) from None
-        except NotImplementedError:
-            raise StorageError(
-                f"The file system of {path} has no file locks (on Lustre, the flock mount option). "
-                "Choose an output folder on one that has."
-            ) from None
+        unlock = lock_folder(path, path / _PRIVATE)
     try:
-        with _explaining_failure(path):
+        with _changing(path):
             folder._tidy()
         yield folder
     finally:
-        lock.release()
+        unlock()
 
 
 def _refuse_foreign_files(path: Path) -> None:
@@ -180,8 +168,10 @@ def _delete(path: Path) -> None:
 
 
 @contextmanager
-def _explaining_failure(path: Path) -> Iterator[None]:
+def _changing(path: Path) -> Iterator[None]:
+    """Surrounds every change to a folder."""
     try:
+        require_lock_kept(path)
         yield
     except OSError as error:
         raise StorageError(
