@@ -6,10 +6,13 @@ Kernels live in folders named `kernel`. They allocate nothing and raise nothing.
 import functools
 import hashlib
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+
+from jointfit.compiled.cache import SafeCache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -41,10 +44,10 @@ def entry_point(function: _Function) -> _Function:
     """Compile, on first use, a kernel that Python calls too, and keep its machine code on disk."""
     # numba checks only the function's own file for changes, so the name covers the others.
     function.__qualname__ += f"_{_sources_digest()}"
-    try:
-        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # No folder is writable, so every process compiles for itself.
-        return cast(_Function, numba.njit(**_OPTIONS)(function))
+    kernel: Any = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError):  # No folder is writable, so every process compiles for itself.
+        kernel._cache = SafeCache(function)
+    return cast(_Function, kernel)
 
 
 def bind(kernel: Any, *state: object, rest: Sequence[object]) -> Callable[..., Any]:
