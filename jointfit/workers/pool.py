@@ -1,6 +1,5 @@
 """Hands tasks to workers as they fall free."""
 
-import os
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from multiprocessing.connection import wait
@@ -13,9 +12,10 @@ from jointfit.workers.worker import Worker
 
 
 def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """Those that this process may run on, within any CPU quota of its container."""
+    from joblib import cpu_count
+
+    return int(cpu_count())
 
 
 class Pool:

@@ -1,7 +1,9 @@
 """Tasks that stall, are slow or cannot be sent."""
 
 import ctypes
+import io
 import os
+import sys
 import time
 from pathlib import Path
 
@@ -11,7 +13,7 @@ import pytest
 import jointfit as jf
 from jointfit.chains.folder import CheckpointFile, RunFolder
 from jointfit.workers.options import Execution
-from jointfit.workers.pool import Pool
+from jointfit.workers.pool import Pool, available_cores
 from jointfit.workers.tasks import Task
 
 
@@ -60,3 +62,23 @@ def test_a_worker_has_one_blas_thread(tmp_path, monkeypatch):
 def test_a_task_that_cannot_be_sent_is_refused(tmp_path):
     with Path(os.devnull).open("w") as file, pytest.raises(jf.InputError, match="cannot be sent"):
         run_task(lambda monitor: file, tmp_path)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Quotas are those of Linux's cgroups")
+@pytest.mark.parametrize(
+    ("files", "cores"),
+    [
+        ({"cpu.max": "max 100000"}, 16),
+        ({"cpu.max": "250000 100000"}, 3),
+        ({"cpu/cpu.cfs_quota_us": "50000", "cpu/cpu.cfs_period_us": "100000"}, 1),
+    ],
+)
+def test_cores_are_counted_within_a_containers_quota(monkeypatch, files, cores):
+    available_cores()  # Imports come first, as they need the real files.
+    files = {f"/sys/fs/cgroup/{name}": text for name, text in files.items()}
+    with monkeypatch.context() as patch:
+        patch.setattr("os.cpu_count", lambda: 64)
+        patch.setattr("os.sched_getaffinity", lambda _: set(range(16)))
+        patch.setattr("os.path.exists", files.__contains__)
+        patch.setattr("builtins.open", lambda name: io.StringIO(files[name]))
+        assert available_cores() == cores
