@@ -10,9 +10,10 @@ from typing import Any
 
 from jointfit.errors import SamplerError
 
+_LIBRARY_PATH = "DYLD_LIBRARY_PATH" if sys.platform == "darwin" else "LD_LIBRARY_PATH"
 HOW_TO_INSTALL = (
     "Install it with `conda install -c conda-forge multinest`, or build "
-    "https://github.com/farhanferoz/MultiNest and add its lib folder to LD_LIBRARY_PATH."
+    f"https://github.com/farhanferoz/MultiNest and add its lib folder to {_LIBRARY_PATH}."
 )
 
 

@@ -13,8 +13,10 @@ from pathlib import Path
 
 def _version(name: str) -> str:
     # The same search as pymultinest's, so that the answer holds for it.
-    file = ctypes.util.find_library(name) if sys.platform == "darwin" else None
-    library = ctypes.CDLL(file or f"lib{name}.so")
+    file = ctypes.util.find_library(name) if sys.platform == "darwin" else f"lib{name}.so"
+    if file is None:
+        raise OSError(f"lib{name}.dylib was not found")
+    library = ctypes.CDLL(file)
     symbol_info = (ctypes.c_char_p * 4)()  # A Dl_info, which starts with the library's path.
     ctypes.CDLL(None).dladdr(library.run, symbol_info)
     path = Path(os.fsdecode(symbol_info[0] or b""))
