@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import pytest
 
 from jointfit.workers.launcher import Launch, detect_launch, without_launcher
@@ -18,3 +22,43 @@ def test_launchers_are_recognised_and_hidden_from_workers(monkeypatch, variables
     assert detect_launch() == expected
     monkeypatch.setattr("os.environ", without_launcher(variables))
     assert detect_launch() is None
+
+
+SHELL = {"SLURM_PTY_PORT": "4000", "SLURM_PROCID": "0", "SLURM_STEP_NUM_TASKS": "8"}
+
+
+@pytest.mark.parametrize(
+    ("more", "expected"),
+    [
+        ({}, None),
+        ({"PMI_RANK": "0", "PMI_SIZE": "8"}, None),
+        ({"PMIX_RANK": "0"}, None),
+        ({"OMPI_COMM_WORLD_RANK": "0", "OMPI_COMM_WORLD_SIZE": "4"}, Launch(0, 4)),
+        ({"PMI_RANK": "0", "PMI_SIZE": "4", "MPI_LOCALRANKID": "0"}, Launch(0, 4)),
+        ({"SLURM_PROCID": "3"}, Launch(3, 8)),
+        ({"SLURM_TASK_PID": str(os.getpid())}, Launch(0, 8)),
+    ],
+    ids=["shell", "pmi2", "pmix", "Open MPI", "MPICH", "another task", "program under --pty"],
+)
+def test_an_interactive_slurm_shell_is_not_a_launch(monkeypatch, more, expected):
+    monkeypatch.setattr("os.environ", SHELL | more)
+    assert detect_launch() == expected
+
+
+def test_a_python_prompt_under_srun_is_not_a_launch(monkeypatch):
+    monkeypatch.setattr("os.environ", SHELL | {"SLURM_TASK_PID": str(os.getpid())})
+    monkeypatch.setattr("sys.ps1", ">>> ", raising=False)
+    assert detect_launch() is None
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Slurm's nodes run Linux")
+@pytest.mark.parametrize(("connect", "expected"), [(os.openpty, None), (os.pipe, Launch(0, 8))])
+def test_srun_typed_in_that_shell_is_told_by_its_lack_of_a_terminal(monkeypatch, connect, expected):
+    ends = connect()
+    with subprocess.Popen(["sleep", "600"], stdin=ends[1]) as task:
+        monkeypatch.setattr("os.environ", SHELL | {"SLURM_TASK_PID": str(task.pid)})
+        launch = detect_launch()
+        task.kill()
+    for end in ends:
+        os.close(end)
+    assert launch == expected
