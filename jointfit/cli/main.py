@@ -6,8 +6,10 @@ import signal
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import redirect_stderr, redirect_stdout
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 from jointfit.cli import commands
 from jointfit.cli.doctor import doctor
@@ -15,7 +17,8 @@ from jointfit.errors import InputError, JointfitError, JointfitWarning
 from jointfit.samplers.options import SAMPLERS
 from jointfit.workers.launcher import detect_launch
 from jointfit.workers.options import MPI_MODES
-from jointfit.workers.ranks import launched_ranks
+from jointfit.workers.ranks import Ranks
+from jointfit.workers.streams import unbreakable
 
 _FAILED, _BAD_INPUT = 1, 2
 
@@ -56,11 +59,18 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = vars(_parser().parse_args(argv))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    with redirect_stdout(unbreakable(sys.stdout)), redirect_stderr(unbreakable(sys.stderr)):
+        try:
+            return _run(vars(_parser().parse_args(argv)))
+        finally:
+            print(end="", flush=True)  # At exit, a closed pipe would get Python's own complaint.
+
+
+def _run(arguments: dict[str, Any]) -> int:
     with warnings.catch_warnings():
-        _show_warnings_plainly()
+        _show_warnings_plainly(alone=arguments.get("mpi_mode") == "off")
         try:
             return int(arguments.pop("command")(**arguments))
         except JointfitError as error:
@@ -73,9 +83,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             return 128 + signal.SIGINT
 
 
-def _show_warnings_plainly() -> None:
+def _show_warnings_plainly(*, alone: bool) -> None:
     launch = detect_launch()
-    if launch and launch.rank:
+    if launch and launch.rank and not alone:
         warnings.simplefilter("ignore", JointfitWarning)
     shown = set()
 
@@ -88,12 +98,12 @@ def _show_warnings_plainly() -> None:
 
 
 def _report(error: JointfitError) -> None:
-    """Under MPI rank 0 speaks for all: it has the same error, or is told of this one."""
-    try:
-        ranks = launched_ranks()
-    except JointfitError:
-        ranks = None
+    """Once MPI has started, rank 0 speaks for all: it has the same error, or is told of this one.
+
+    MPI is not started for the purpose, as that can abort the process and lose the message.
+    """
+    ranks = Ranks.started
     if ranks and ranks.rank and ranks.intact:
         ranks.parting_words = f"with: {error}"
     else:
-        print(f"jointfit: {error}", file=sys.stderr)
+        print(f"jointfit: {error}\n", end="", file=sys.stderr)  # One write, as ranks share the log.

@@ -5,6 +5,8 @@ import sys
 import time
 from typing import Any
 
+from jointfit.workers.streams import unbreakable
+
 _LOG_LINES = 10
 _LOG_PULSE_SECONDS = 600
 
@@ -19,8 +21,8 @@ def say(text: str) -> None:
     from tqdm import tqdm
 
     stream = sys.stdout if in_notebook() else sys.stderr
-    tqdm.write(text, file=stream)
-    stream.flush()
+    with tqdm.external_write_mode(file=stream):
+        print(text, file=unbreakable(stream), flush=True)
 
 
 def show(answer: object) -> None:
@@ -29,7 +31,8 @@ def show(answer: object) -> None:
         sys.modules["IPython.display"].display(answer)
     else:
         encoding = sys.stdout.encoding or "utf-8"  # An old locale must not cost the answer.
-        print(repr(answer).encode(encoding, "replace").decode(encoding), flush=True)
+        text = repr(answer).encode(encoding, "replace").decode(encoding)
+        print(text, file=unbreakable(sys.stdout), flush=True)
 
 
 class ProgressDisplay:

@@ -1,15 +1,14 @@
 """The MPI job this process belongs to: starting it safely, and keeping its ranks in step."""
 
 import atexit
-import functools
 import subprocess
 import sys
 import time
 import warnings
 from array import array
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+from contextlib import contextmanager, nullcontext
+from typing import Any, ClassVar
 
 from jointfit.errors import SamplerError
 from jointfit.workers.launcher import Launch, detect_launch
@@ -35,6 +34,8 @@ if not select.select([sys.stdin], [], [], float(sys.argv[1]))[0]:
 
 class Ranks:
     """A private communicator over all ranks."""
+
+    started: ClassVar["Ranks | None"] = None
 
     def __init__(self, mpi: Any) -> None:
         self.mpi = mpi
@@ -93,12 +94,10 @@ def launched_ranks(patience: float = 600.0) -> Ranks | None:
     `patience` is how many seconds the other ranks have to start MPI as well.
     """
     launch = detect_launch()
-    if launch is None:
-        return None
-    if "mpi4py.MPI" in sys.modules:
-        return _ranks(launch)
-    with _killed_after(patience):
-        return _ranks(launch)
+    if launch and not Ranks.started:
+        with nullcontext() if "mpi4py.MPI" in sys.modules else _killed_after(patience):
+            Ranks.started = _ranks(launch)
+    return Ranks.started
 
 
 @contextmanager
@@ -114,7 +113,6 @@ def _killed_after(seconds: float) -> Iterator[None]:
         yield
 
 
-@functools.cache
 def _ranks(launch: Launch) -> Ranks | None:
     mpi = _import_mpi(launch)
     rank, size = mpi.COMM_WORLD.Get_rank(), mpi.COMM_WORLD.Get_size()

@@ -1,5 +1,7 @@
+import runpy
 import subprocess
 import sys
+import warnings
 
 import pytest
 
@@ -64,3 +66,35 @@ def test_doctor_says_how_to_get_what_is_missing(capsys, monkeypatch):
     lines = capsys.readouterr().out.splitlines()
     assert any(line.startswith("MultiNest ") and "conda-forge" in line for line in lines)
     assert any(line.startswith("MPI ") and "mpi4py 4" in line for line in lines)
+
+
+@pytest.mark.parametrize("rank", ["0", "1"])
+@pytest.mark.parametrize("flags", [[], ["--mpi-mode", "off"]])
+def test_a_mistake_is_reported_without_starting_mpi(project, monkeypatch, rank, flags):
+    (project / "mpi4py.py").write_text("import os; os._exit(99)")  # As a failed start does.
+    monkeypatch.setenv("SLURM_PROCID", rank)
+    monkeypatch.setenv("SLURM_STEP_NUM_TASKS", "2")
+    command = [sys.executable, "-m", "jointfit", *RUN, "--data", "absent.csv", *flags]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert done.returncode == 2
+    assert "absent.csv" in done.stderr
+
+
+@pytest.mark.parametrize(("flags", "shown"), [([], False), (["--mpi-mode", "off"], True)])
+def test_a_rank_that_works_alone_shows_its_own_warnings(monkeypatch, capsys, flags, shown):
+    def run(**_):
+        warnings.warn("odd data", jf.JointfitWarning, stacklevel=1)
+        return 0
+
+    monkeypatch.setattr("jointfit.cli.commands.run", run)
+    monkeypatch.setenv("PMIX_RANK", "1")
+    main([*RUN, *flags])
+    assert ("odd data" in capsys.readouterr().err) == shown
+
+
+@pytest.mark.parametrize(("platform", "name"), [("linux", "LD"), ("darwin", "DYLD")])
+def test_the_advice_names_the_platforms_library_path(monkeypatch, platform, name):
+    from jointfit.samplers.multinest import library
+
+    monkeypatch.setattr("sys.platform", platform)
+    assert f" {name}_LIBRARY_PATH" in runpy.run_path(library.__file__)["HOW_TO_INSTALL"]
