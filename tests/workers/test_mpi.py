@@ -1,8 +1,10 @@
 """Real ranks, started by a real mpiexec."""
 
 import os
+import re
 import shutil
 import signal
+import subprocess
 import sys
 from pathlib import Path
 
@@ -11,9 +13,13 @@ import pytest
 
 import jointfit as jf
 import problems
+from jointfit.cli import main
 from jointfit.samplers.multinest.library import find_multinest
 from problems import TROUGH_EVIDENCE, agrees
 from support import finish, run_script, start_script, unavailable, wait_until, wait_until_gone
+
+# Whichever the launcher, and without starting MPI.
+FIND_RANK = "from jointfit.workers.launcher import detect_launch\nrank = detect_launch().rank\n"
 
 
 @pytest.fixture(scope="module")
@@ -21,7 +27,10 @@ def mpiexec():
     search = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     if not (program := shutil.which("mpiexec", path=search)):
         unavailable("mpiexec is not installed")
-    return lambda ranks: [program, "-n", str(ranks)]
+    # Open MPI must be allowed more ranks than cores, and to run in a container as root.
+    is_open_mpi = b"open-mpi" in subprocess.check_output([program, "--version"])
+    flags = ["--oversubscribe", "--allow-run-as-root"] if is_open_mpi else []
+    return lambda ranks: [program, *flags, "-n", str(ranks)]
 
 
 @pytest.fixture(scope="module")
@@ -62,7 +71,12 @@ def test_a_failure_on_one_rank_reaches_all_and_the_rest_finish(tmp_path, mpiexec
         tmp_path,
         """
         bad = Function(lambda frequency, amplitude: 1 / 0, amplitude=(0, 1))
-        compare({"good": TROUGH, "bad": bad}, output="out")
+        try:
+            compare({"good": TROUGH, "bad": bad}, output="out")
+        except Exception as error:
+            import os
+            os.write(2, f"{type(error).__name__}: {error}".encode())  # Tracebacks can interleave.
+            raise SystemExit(1)
         """,
         launcher=mpiexec(2),
     )
@@ -79,19 +93,22 @@ def test_a_failure_on_one_rank_reaches_all_and_the_rest_finish(tmp_path, mpiexec
         (
             "try: compare({'a': TROUGH}, output='script.py/out')\nexcept jf.StorageError: pass\n"
             "if rank == 0: compare({'a': TROUGH})",
-            "Another MPI rank has exited (rank 1)",
+            r"Another MPI rank has exited \(rank 1\)",
         ),
         (
             "if rank == 0: compare({'a': TROUGH}, stall_seconds=0.2)",
-            "Every rank must make the same",
+            "Every rank must make the same|exiting improperly",  # Open MPI may notice first.
+        ),
+        (
+            "time.sleep(600) if rank else compare({'a': TROUGH}, stall_seconds=0.2)",
+            "not every rank had started MPI",
         ),
     ],
 )
 def test_no_rank_waits_for_ever(tmp_path, mpiexec, body, message):
-    script = f"import os\nrank = int(os.environ['PMI_RANK'])\n{body}"
-    done = run_script(tmp_path, script, launcher=mpiexec(2))
+    done = run_script(tmp_path, FIND_RANK + body, launcher=mpiexec(2))
     assert done.returncode != 0
-    assert message in done.stderr
+    assert re.search(message, done.stderr), done.stderr
 
 
 @pytest.mark.parametrize("victim", ["launcher", "one rank"])
@@ -105,6 +122,22 @@ def test_sigterm_ends_the_whole_job(tmp_path, mpiexec, victim):
     finish(process)
     wait_until_gone(family)
     assert jf.load(tmp_path / "out").unfinished == ("a", "b")
+
+
+def test_mpiexec_typed_in_a_slurm_shell_starts_ranks(tmp_path, mpiexec):
+    shell = {"SLURM_PTY_PORT": "4000", "SLURM_PROCID": "0", "SLURM_STEP_NUM_TASKS": "8"}
+    body = FIND_RANK + "open(f'{rank}-of-{detect_launch().size}', 'w')"
+    run_script(tmp_path, body, launcher=mpiexec(2), environment=shell)
+    assert sorted(file.name for file in tmp_path.glob("*-of-*")) == ["0-of-2", "1-of-2"]
+
+
+def test_the_command_reports_an_error_of_all_ranks_once(tmp_path, mpiexec):
+    main(["init", str(tmp_path)])
+    command = "run likelihoods/mock.yaml models/edges.yaml --output script.py/out"
+    body = f"from jointfit.cli import main\nraise SystemExit(main({command.split()}))"
+    done = run_script(tmp_path, body, launcher=mpiexec(2))
+    assert done.returncode == 1
+    assert done.stderr.count("jointfit: Cannot write") == 1
 
 
 def test_a_launcher_from_another_mpi_is_refused(tmp_path):
@@ -130,7 +163,7 @@ class TestSharedMode:
             unavailable("MultiNest's MPI library is not installed")
 
     def run(self, tmp_path, mpiexec, body):
-        preamble = "import os, ctypes\nSHARED = {'mpi_mode': 'shared', 'output': 'out'}\n"
+        preamble = FIND_RANK + "import ctypes\nSHARED = {'mpi_mode': 'shared', 'output': 'out'}\n"
         done = run_script(tmp_path, preamble + body, launcher=mpiexec(2))
         if "linked to a different MPI" in done.stderr:
             unavailable("MultiNest's MPI library and mpi4py use different MPIs")
@@ -141,7 +174,7 @@ class TestSharedMode:
             tmp_path,
             mpiexec,
             "def bad(frequency, amplitude):\n"
-            "    return amplitude * dip(frequency) + 1 / (1 - int(os.getenv('PMI_RANK')))\n"
+            "    return amplitude * dip(frequency) + 1 / (1 - detect_launch().rank)\n"
             "sets = {'bad': Function(bad, amplitude=(0, 1)), 'good': TROUGH, 'none': None}\n"
             "compare(sets, live_points=400, allow_failures=True, **SHARED)",
         )
