@@ -165,7 +165,7 @@ class TestSharedMode:
     def run(self, tmp_path, mpiexec, body):
         preamble = FIND_RANK + "import ctypes\nSHARED = {'mpi_mode': 'shared', 'output': 'out'}\n"
         done = run_script(tmp_path, preamble + body, launcher=mpiexec(2))
-        if "linked to a different MPI" in done.stderr:
+        if "linked to a different MPI" in done.stdout + done.stderr:
             unavailable("MultiNest's MPI library and mpi4py use different MPIs")
         return done
 
@@ -176,7 +176,7 @@ class TestSharedMode:
             "def bad(frequency, amplitude):\n"
             "    return amplitude * dip(frequency) + 1 / (1 - detect_launch().rank)\n"
             "sets = {'bad': Function(bad, amplitude=(0, 1)), 'good': TROUGH, 'none': None}\n"
-            "compare(sets, live_points=400, allow_failures=True, **SHARED)",
+            "print(compare(sets, live_points=400, allow_failures=True, **SHARED).failures)",
         )
         assert done.returncode == 0, done.stderr
         comparison = jf.load(tmp_path / "out")
