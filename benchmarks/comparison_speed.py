@@ -15,7 +15,7 @@ from common import FOREGROUND, NOISE, TROUGH, maxsmooth_seconds, verdict
 from memory import watch_memory
 
 ROOT = Path(__file__).parents[1]
-ALLOWED_FITS = {"multinest": 40, "dynesty": 150}
+ALLOWED_FITS = {"multinest": 30, "batch": 15}
 
 
 def run(sampler: str, seed: int) -> tuple[float, float]:

@@ -16,9 +16,11 @@ from jointfit.compiled.cache import SafeCache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-# A float64 vector of any stride, which a kernel only reads; and one that it fills.
+# Arrays of float64: of any stride, which a kernel only reads; and contiguous. A kernel is compiled
+# again for each new set of types, so Python and other kernels should pass it the same ones.
 INPUT_VECTOR = numba.types.Array(numba.float64, 1, "A", readonly=True)
-OUTPUT_VECTOR = numba.float64[::1]
+INPUT_MATRIX = numba.types.Array(numba.float64, 2, "A", readonly=True)
+VECTOR, MATRIX = numba.float64[::1], numba.float64[:, ::1]
 
 _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
@@ -27,7 +29,7 @@ _OPTIONS: dict[str, Any] = {
     "_nrt": False,  # Nothing allocates, so counting references would be pure overhead.
 }
 _INNER: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
-_INLINED: dict[str, Any] = {**_OPTIONS, "forceinline": True, "fastmath": {"contract"}}
+_INLINED: dict[str, Any] = {**_INNER, "forceinline": True, "fastmath": {"contract"}}
 
 
 def compiled(function: _Function) -> _Function:

@@ -19,7 +19,8 @@ class SafeCache(FunctionCache):
 
     def load_overload(self, sig: object, target_context: object) -> Any:
         try:
-            return super().load_overload(sig, target_context)  # type: ignore[no-untyped-call]
+            # numba would first import its whole compiler, which takes longer than a run does.
+            return self._load_overload(sig, target_context)  # type: ignore[no-untyped-call]
         except Exception:  # A damaged pickle can raise anything.
             with suppress(OSError):
                 self._cache_file.flush()  # Nothing could be added to a damaged index.

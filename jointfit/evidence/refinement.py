@@ -22,7 +22,7 @@ from jointfit.samplers.integrand import Integrand
 from jointfit.samplers.mixture import Mixture
 from jointfit.samplers.nested_run import FLAT
 
-_COMPILED_CALLS, _MOST_CALLS, _FEWEST_CALLS = 1_000_000, 50_000_000, 2000
+_COMPILED_CALLS, _MOST_CALLS, _FEWEST_CALLS = 750_000, 50_000_000, 2000
 _FIRST_DRAWS, _GROWTH, _MOST_DRAWS = 15_000, 1.2, 200_000
 _FEWEST_ROUNDS = 4
 _FIRST_COMPONENTS = 12

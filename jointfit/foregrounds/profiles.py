@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from jointfit._types import FloatArray
-from jointfit.compiled import INPUT_VECTOR, bind
+from jointfit.compiled import VECTOR, bind
 from jointfit.errors import InputError, SolverError
 from jointfit.foregrounds.bases import Expansion
 from jointfit.foregrounds.cones import Cones
@@ -17,8 +17,6 @@ from jointfit.foregrounds.kernel import linear, loglog
 from jointfit.foregrounds.kernel.state import aligned_zeros
 from jointfit.foregrounds.least_squares import LeastSquares
 from jointfit.foregrounds.whitening import Whitening
-
-FLOAT = np.dtype(float)
 
 
 class Solvers(NamedTuple):
@@ -99,7 +97,7 @@ class LinearProfile(Profile):
 
     @cached_property
     def _chi2(self) -> Callable[..., float]:
-        return bind(linear.chi2, *self._state, self._channels, rest=[INPUT_VECTOR])
+        return bind(linear.chi2, *self._state, self._channels, rest=[VECTOR])
 
     @cached_property
     def _reweighted_state(self) -> tuple[FloatArray, ...]:
@@ -109,7 +107,7 @@ class LinearProfile(Profile):
     @cached_property
     def _reweighted_chi2(self) -> Callable[..., float]:
         return bind(
-            linear.reweighted_chi2, *self._reweighted_state, self._channels, rest=[INPUT_VECTOR] * 2
+            linear.reweighted_chi2, *self._reweighted_state, self._channels, rest=[VECTOR] * 2
         )
 
     def solvers(self, *, reweighted: bool) -> Solvers:
@@ -118,15 +116,12 @@ class LinearProfile(Profile):
         return Solvers(fixed_weights=(*self._state, self._channels))
 
     def chi2(self, signal: FloatArray) -> float:
-        if signal.dtype is not FLOAT:
-            signal = signal.astype(float)
+        signal = _vector(signal)
         value = self._chi2(signal if self._dense is None else self._dense @ signal)
         return value if value < math.inf else self._fail(signal)
 
     def reweighted_chi2(self, signal: FloatArray, weights: FloatArray) -> float:
-        if signal.dtype is not FLOAT or weights.dtype is not FLOAT:
-            signal, weights = signal.astype(float), weights.astype(float)
-        value = self._reweighted_chi2(signal, weights)
+        value = self._reweighted_chi2(_vector(signal), _vector(weights))
         return value if value < math.inf else self._fail(signal, weights)
 
     def curve(self, signal: FloatArray, weights: FloatArray | None = None) -> FloatArray:
@@ -172,18 +167,18 @@ class LogLogProfile(Profile):
 
     @cached_property
     def _chi2(self) -> Callable[..., float]:
-        return bind(loglog.chi2, *self._state, self._channels, self._dense, rest=[INPUT_VECTOR] * 2)
+        return bind(loglog.chi2, *self._state, self._channels, self._dense, rest=[VECTOR] * 2)
 
     def solvers(self, *, reweighted: bool) -> Solvers:
         return Solvers(logarithmic=(*self._state, self._channels))
 
     def chi2(self, signal: FloatArray) -> float:
-        value = self._chi2(np.asarray(signal, FLOAT), self._ones)
+        value = self._chi2(_vector(signal), self._ones)
         return value if value < math.inf else self._fail(signal)
 
     def reweighted_chi2(self, signal: FloatArray, weights: FloatArray) -> float:
         self._check_reweighting()
-        value = self._chi2(np.asarray(signal, FLOAT), np.asarray(weights, FLOAT))
+        value = self._chi2(_vector(signal), _vector(weights))
         return value if value < math.inf else self._fail(signal, weights)
 
     def curve(self, signal: FloatArray, weights: FloatArray | None = None) -> FloatArray:
@@ -192,6 +187,10 @@ class LogLogProfile(Profile):
         else:
             self.reweighted_chi2(signal, weights)
         return np.array(self._channels[loglog.CURVE, : len(signal)])
+
+
+def _vector(values: FloatArray) -> FloatArray:
+    return np.ascontiguousarray(values, np.float64)
 
 
 def _padded_rows(rows: int, channels: int) -> FloatArray:

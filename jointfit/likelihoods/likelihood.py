@@ -2,7 +2,8 @@
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
@@ -159,14 +160,18 @@ class Likelihood:
         except SolverError as error:
             raise self._explain(error, theta) from error
 
+    @cached_property
+    def _loop(self) -> Callable[[FloatArray], FloatArray] | None:
+        """Compiled on first use. None for the reference solver, which has no kernel."""
+        return self._scorer.loop(self._signal) if any(self._scorer.solvers) else None
+
     def _chi2_of_points(self, thetas: FloatArray) -> FloatArray:
-        thetas = np.require(thetas, requirements=["C", "W"])
         chi2 = np.full(len(thetas), np.nan)
-        if any(self._scorer.solvers) and np.isfinite(thetas).all():
+        if self._loop and np.isfinite(thetas).all():
             step = max(1, _MOST_CURVE_VALUES // len(self.spectrum))
             for start in range(0, len(thetas), step):
                 rows = slice(start, start + step)
-                chi2[rows] = self._scorer.chi2_of_points(self._signal, thetas[rows])
+                chi2[rows] = self._loop(thetas[rows])
         # What the kernel could not do is done singly, which gives the value or says why not.
         for point in np.flatnonzero(~np.isfinite(chi2)):
             chi2[point] = self._chi2(thetas[point])

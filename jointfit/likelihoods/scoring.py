@@ -1,11 +1,12 @@
 """From a signal to a log-likelihood: fit the foreground, and score what is left."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from jointfit._types import FloatArray
+from jointfit.compiled import INPUT_MATRIX, MATRIX, VECTOR, bind
 from jointfit.foregrounds import Foreground
 from jointfit.likelihoods.kernel.points import chi2_of_points
 from jointfit.likelihoods.level import level_terms
@@ -51,22 +52,19 @@ class Scorer:
     def log_likelihood(self, chi2: float, level: float, theta: FloatArray) -> float:
         return self._constant - self._channels * math.log(level) - 0.5 * chi2 / (level * level)
 
-    def chi2_of_points(self, signal: Evaluator, thetas: FloatArray) -> FloatArray:
-        """`chi2` at each row of `thetas`, in one compiled call. A failure is NaN."""
-        chi2, dense = np.empty(len(thetas)), self._whitening.matrix
-        chi2_of_points(
-            *self.solvers,
-            np.empty((0, 0)) if dense is None else dense,
-            self._log_ratio,
-            signal.terms,
-            signal.tables,
-            np.ones((2, self._channels)),
-            thetas,
-            self._tilts(thetas),
-            signal.python_curves(thetas),
-            chi2,
-        )
-        return chi2
+    def loop(self, signal: Evaluator) -> Callable[[FloatArray], FloatArray]:
+        """A function that gives `chi2` at each row of an array, or NaN, in one compiled call."""
+        dense, scratch = self._whitening.matrix, np.ones((2, self._channels))
+        noise = np.empty((0, 0)) if dense is None else dense, self._log_ratio
+        state = *self.solvers, *noise, signal.terms, signal.tables, scratch
+        kernel = bind(chi2_of_points, *state, rest=[INPUT_MATRIX, VECTOR, MATRIX, VECTOR])
+
+        def chi2_of(thetas: FloatArray) -> FloatArray:
+            chi2 = np.empty(len(thetas))
+            kernel(thetas, self._tilts(thetas), signal.python_curves(thetas), chi2)
+            return chi2
+
+        return chi2_of
 
     def log_likelihoods(self, chi2: FloatArray, thetas: FloatArray) -> FloatArray:
         levels = self._fixed_level if self.level_slot is None else thetas[:, self.level_slot]

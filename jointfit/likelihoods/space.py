@@ -8,7 +8,7 @@ import numpy as np
 from numba import boolean
 
 from jointfit._types import FloatArray, IndexArray
-from jointfit.compiled import INPUT_VECTOR, OUTPUT_VECTOR, bind
+from jointfit.compiled import INPUT_MATRIX, INPUT_VECTOR, MATRIX, VECTOR, bind
 from jointfit.errors import InputError
 from jointfit.likelihoods.kernel import priors as kernel
 from jointfit.likelihoods.noise import Noise
@@ -81,7 +81,10 @@ class ParameterSpace:
         self.periodic: tuple[bool, ...] = tuple((self._axes["family"] == kernel.CIRCLE).tolist())
         self._external = np.flatnonzero(self._axes["family"] == kernel.EXTERNAL).tolist()
         self._apply_priors = bind(
-            kernel.apply_priors, self._axes, rest=[INPUT_VECTOR, OUTPUT_VECTOR, boolean]
+            kernel.apply_priors, self._axes, rest=[INPUT_VECTOR, VECTOR, boolean]
+        )
+        self._apply_to_points = bind(
+            kernel.apply_to_points, self._axes, rest=[INPUT_MATRIX, MATRIX, boolean]
         )
 
     def axes_of(self, owner: Parametrised) -> list[int]:
@@ -116,8 +119,7 @@ class ParameterSpace:
 
     def transform_many(self, cubes: FloatArray) -> FloatArray:
         thetas = np.empty(cubes.shape)
-        rows = np.require(cubes, requirements=["C", "W"])  # One layout, so one compilation.
-        if (stray := kernel.apply_to_points(self._axes, rows, thetas, not self._external)) >= 0:
+        if (stray := self._apply_to_points(cubes, thetas, not self._external)) >= 0:
             raise _outside(cubes[stray])
         if self._external:
             self._finish_with_scipy(thetas)

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from jointfit._types import FloatArray
-from jointfit.compiled import INPUT_VECTOR, OUTPUT_VECTOR, bind
+from jointfit.compiled import INPUT_VECTOR, VECTOR, bind
 from jointfit.errors import ModelError
 from jointfit.models.kernel import shapes
 from jointfit.models.parameters import Parametrised
@@ -63,7 +63,7 @@ class Evaluator:
         self._frequency = frequency
         self._signal = np.zeros(len(frequency))
         self._sum_terms = bind(
-            shapes.sum_terms, self.terms, self.tables, rest=[INPUT_VECTOR, OUTPUT_VECTOR]
+            shapes.sum_terms, self.terms, self.tables, rest=[INPUT_VECTOR, VECTOR]
         )
 
     def overwrite(self, theta: FloatArray) -> FloatArray:

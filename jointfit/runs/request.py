@@ -34,9 +34,11 @@ class Request:
         counts = {}
         for name, problem in self.problems.items():
             try:
-                counts[name] = len(problem.likelihood(warn=True).names)
+                likelihood = problem.likelihood(warn=True)
             except InputError as error:
                 raise InputError(f"Set {name!r}: {error}") from error
+            counts[name] = len(likelihood.names)
+            likelihood._loop  # noqa: B018
         return counts
 
 

@@ -12,9 +12,10 @@ from jointfit.samplers.nested_run import FLAT, NestedRun
 from jointfit.samplers.options import Settings
 from jointfit.samplers.seeds import Stream
 
-# Prior draws for each live point, at most. They are exact, and find peaks that no move would.
-_COMPILED_SCAN, _PYTHON_SCAN = 256, 16
-_SCAN_PER_AXIS = 8
+# Prior draws for each live point. They are exact, and find peaks that no move would.
+# In many dimensions they reach few peaks, so they are not worth as much there.
+_SCAN_BY_DIMENSIONS = (1, 8, 64, 256, 256, 128)
+_PYTHON_SCAN = 16
 
 # A row holds a point, its two scores, and the contour it was born in.
 _POINT, _SCORES, _LOG_LIKELIHOOD, _BIRTH = slice(-3), slice(-3, -1), -3 + LOG_LIKELIHOOD, -1
@@ -58,8 +59,8 @@ def run_batch(integrand: Integrand, settings: Settings, stream: Stream) -> Neste
 
 
 def _scan_prior(integrand: Integrand, size: int, generator: np.random.Generator) -> FloatArray:
-    most = _COMPILED_SCAN if integrand.marginal.is_compiled else _PYTHON_SCAN
-    count = size * min(most, _SCAN_PER_AXIS**integrand.dimensions)
+    each = _SCAN_BY_DIMENSIONS[: integrand.dimensions + 1][-1]
+    count = size * (each if integrand.marginal.is_compiled else min(each, _PYTHON_SCAN))
     points = integrand.draw_prior(count, generator)
     return _rising(np.column_stack([points, integrand.scores(points), np.full(count, -np.inf)]))
 

@@ -1,3 +1,4 @@
+import numba
 import numpy as np
 import pytest
 
@@ -56,13 +57,19 @@ def test_free_and_fixed_parameters_give_the_formula(kind, formula, bounds):
         np.testing.assert_array_equal(kind(*values).evaluate(NU), curve)
 
 
+def callable_from_python(kernel):
+    return numba.njit(lambda x: kernel(x))
+
+
 def test_the_elementary_functions_are_accurate():
+    kernels = elementary.exp, elementary.expm1, elementary.sin_turns
+    exp, expm1, sin_turns = map(callable_from_python, kernels)
     x = np.concatenate([np.linspace(-199, 700, 1001), np.linspace(-1, 1, 1001), [1e-20, -1e-9]])
-    np.testing.assert_allclose([elementary.exp(each) for each in x], np.exp(x), rtol=1e-15)
-    np.testing.assert_allclose([elementary.expm1(each) for each in x], np.expm1(x), rtol=1e-15)
+    np.testing.assert_allclose([exp(each) for each in x], np.exp(x), rtol=1e-15)
+    np.testing.assert_allclose([expm1(each) for each in x], np.expm1(x), rtol=1e-15)
     turns = np.arange(-512, 513) / 1024
     for whole in (0, 3, -1e6):
-        sines = [elementary.sin_turns(whole + each) for each in turns]
+        sines = [sin_turns(whole + each) for each in turns]
         np.testing.assert_allclose(sines, np.sin(2 * np.pi * turns), rtol=0, atol=1e-15)
 
 
