@@ -8,8 +8,8 @@ from jointfit._types import Description
 from jointfit.evidence.nested import Estimate
 from jointfit.evidence.refinement import Refinement
 
-# Gaps between the two, in their errors, that chance and a sampler's usual bias do not explain.
-_LOST_PEAK, _MISSED_PEAK = 4.0, 5.0
+# Gaps between the two that chance does not explain, in their errors, beyond a sampler's usual bias.
+_LOST_PEAK, _MISSED_PEAK, _USUAL_BIAS = 4.0, 5.0, 0.2
 # An allowance for peaks too slight for any search to notice, such as the aliases of a ripple.
 _UNSEEN = 0.005
 
@@ -20,13 +20,13 @@ def reconcile(
     """The best estimate, with an error that covers any disagreement, and an account of why."""
     refined = refinement.estimate
     gap, noise = refined.log_evidence - nested.log_evidence, math.hypot(refined.error, nested.error)
-    # An error of zero belongs to an exact evidence, or to a nested run that saw only a plateau.
-    is_exact, noise = refined.error == 0, max(noise, _UNSEEN)
-    shortfall = -gap if gap < -_MISSED_PEAK * noise else 0.0
+    is_exact = refined.error == 0
+    shortfall = -gap if -gap > _MISSED_PEAK * noise + _USUAL_BIAS else 0.0
     missed = 0.0 if is_exact and not refinement.is_flat else max(refinement.uncovered, shortfall)
     unseen = 0.0 if is_exact else min(_UNSEEN, precision / 4)
     best = replace(refined, error=math.hypot(refined.error, missed, unseen))
-    # Importance sampling that has not converged comes out low.
+    # Importance sampling that has not converged comes out low. A nested error of zero is that of
+    # a run that saw only a plateau.
     is_used = gap >= 0 or not 0 < nested.error < refined.error
     account = {
         "is_used": is_used,
@@ -34,7 +34,7 @@ def reconcile(
         "log_evidence_error": best.error,
         "precision": precision,
         "missed": missed,
-        "found": gap if gap > _LOST_PEAK * noise and not is_exact else 0.0,
+        "found": gap if gap > _LOST_PEAK * noise + _USUAL_BIAS and not is_exact else 0.0,
         "calls": refinement.calls,
         "is_compiled": is_compiled,
         "is_flat": refinement.is_flat,

@@ -49,7 +49,7 @@ class LevelIntegral:
     def __call__(self, chi2: FloatArray) -> FloatArray:
         place = self._place(chi2)
         cell = place.astype(np.intp)
-        (start, start_slope), (end, end_slope) = self._knots(cell), self._knots(cell + 1)
+        (start, end), (start_slope, end_slope) = self._knots(cell + [[0], [1]])
         t, rise = place - cell, end - start
         bend = (1 - t) * (start_slope - rise) - t * (end_slope - rise)
         return np.asarray(start + t * (rise + (1 - t) * bend))
@@ -77,7 +77,7 @@ class LevelIntegral:
 
     def _knots(self, knots: IndexArray) -> FloatArray:
         """The integral at these knots, and its rise per knot."""
-        for knot in np.unique(knots[self._table[0, knots] == 0]):
+        for knot in set(knots[self._table[0, knots] == 0].tolist()):
             value, shares = self._posterior(knot)
             slope = -0.5 * self._chi2_at(knot) * (shares @ self._levels**-2)
             self._table[:, knot] = value, slope * self._spacing

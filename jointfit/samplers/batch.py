@@ -5,9 +5,8 @@ import math
 import numpy as np
 
 from jointfit._types import FloatArray
-from jointfit.likelihoods.marginal import LOG_LIKELIHOOD
 from jointfit.samplers.integrand import Integrand
-from jointfit.samplers.moves import spread_out
+from jointfit.samplers.moves import BIRTH, POINT, SCORES, VALUE, spread_out
 from jointfit.samplers.nested_run import FLAT, NestedRun
 from jointfit.samplers.options import Settings
 from jointfit.samplers.seeds import Stream
@@ -17,19 +16,16 @@ from jointfit.samplers.seeds import Stream
 _SCAN_BY_DIMENSIONS = (1, 8, 64, 256, 256, 128)
 _PYTHON_SCAN = 16
 
-# A row holds a point, its two scores, and the contour it was born in.
-_POINT, _SCORES, _LOG_LIKELIHOOD, _BIRTH = slice(-3), slice(-3, -1), -3 + LOG_LIKELIHOOD, -1
-
 
 def run_batch(integrand: Integrand, settings: Settings, stream: Stream) -> NestedRun:
     """Sample to convergence, with between `live_points` and twice as many points alive."""
     size, generator = 2 * settings.live_points, stream.generator("batch")
     live, reserve = _take_evenly(_scan_prior(integrand, size, generator), size, generator)
-    highest = reserve[:, _LOG_LIKELIHOOD].max(initial=-np.inf)
+    highest = reserve[:, VALUE].max(initial=-np.inf)
     dead, log_volume, log_evidence = [], 0.0, -math.inf
     while True:
         live = _rising(live)
-        values = live[:, _LOG_LIKELIHOOD]
+        values = live[:, VALUE]
         remaining = max(highest, values[-1]) + log_volume - log_evidence
         if np.ptp(values) < FLAT or remaining < math.log(settings.tolerance):
             break
@@ -40,33 +36,31 @@ def run_batch(integrand: Integrand, settings: Settings, stream: Stream) -> Neste
         log_evidence = np.logaddexp(log_evidence, gathered)
         log_volume += math.log1p(-deaths / size)
 
-        inside = reserve[reserve[:, _LOG_LIKELIHOOD] > contour]
+        inside = reserve[reserve[:, VALUE] > contour]
         born, reserve = _take_evenly(inside, deaths, generator)
+        born[:, BIRTH] = contour
         if wanted := deaths - len(born):
             known = np.vstack([live[deaths:], born])
-            moved = spread_out(
-                integrand, known[:, _POINT], known[:, _SCORES], wanted, contour, generator
-            )
-            born = np.vstack([born, np.column_stack([*moved, np.zeros(wanted)])])
-        born[:, _BIRTH] = contour
+            born = np.vstack([born, spread_out(integrand, known, wanted, contour, generator)])
         dead.append(live[:deaths])
         live = np.vstack([live[deaths:], born])
 
     rows = np.vstack([*dead, live])
-    cubes = integrand.to_cube(rows[:, _POINT])
-    cubes, at_level = integrand.marginal.with_levels(cubes, rows[:, _SCORES], generator)
-    return NestedRun(cubes, rows[:, _LOG_LIKELIHOOD], rows[:, _BIRTH], integrand.calls, at_level)
+    cubes = integrand.to_cube(rows[:, POINT])
+    cubes, at_level = integrand.marginal.with_levels(cubes, rows[:, SCORES], generator)
+    return NestedRun(cubes, rows[:, VALUE], rows[:, BIRTH], integrand.calls, at_level)
 
 
 def _scan_prior(integrand: Integrand, size: int, generator: np.random.Generator) -> FloatArray:
     each = _SCAN_BY_DIMENSIONS[: integrand.dimensions + 1][-1]
     count = size * (each if integrand.marginal.is_compiled else min(each, _PYTHON_SCAN))
     points = integrand.draw_prior(count, generator)
-    return _rising(np.column_stack([points, integrand.scores(points), np.full(count, -np.inf)]))
+    births, families = np.full(count, -np.inf), generator.random(count)
+    return _rising(np.column_stack([points, integrand.scores(points), births, families]))
 
 
 def _rising(rows: FloatArray) -> FloatArray:
-    return rows[np.argsort(rows[:, _LOG_LIKELIHOOD], kind="stable")]
+    return rows[np.argsort(rows[:, VALUE], kind="stable")]
 
 
 def _take_evenly(

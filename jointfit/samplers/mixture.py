@@ -12,7 +12,7 @@ from jointfit.samplers.kernel import student
 
 _BLOCK = 256  # Points at a time, so that the kernel's rows stay in the fastest cache.
 _SMALLEST_WIDTH = 1e-12
-_FIRST_STEPS = 8
+_FIRST_STEPS = 6
 
 
 @dataclass(frozen=True, eq=False)

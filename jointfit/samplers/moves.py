@@ -10,29 +10,52 @@ from jointfit.likelihoods.marginal import LOG_LIKELIHOOD
 from jointfit.samplers.integrand import Integrand
 from jointfit.samplers.mixture import Mixture, wrapped
 
+# A row holds a point, its two scores, the contour it was born in, and a label that it shares
+# with the points that it was copied from, until it is drawn afresh.
+POINT, SCORES, VALUE, BIRTH, FAMILY = slice(-4), slice(-4, -2), -4 + LOG_LIKELIHOOD, -2, -1
+
 _MOST_MOVES = 24
+_BEST_GUIDES, _BEST_SHARE = 0.2, 0.3
 _MOST_COMPONENTS = 8
 _PRIOR_SHARE = 0.3  # Of the fresh draws of a single component.
-_STALE_SHARE = 0.05  # Moves stop early once no more points than this have yet to be drawn afresh.
+_STALE_SHARE = 0.1  # Moves stop early once no more points than this have yet to be drawn afresh.
 
 
 def spread_out(
     integrand: Integrand,
     live: FloatArray,
-    live_scores: FloatArray,
     count: int,
     contour: float,
     generator: np.random.Generator,
-) -> tuple[FloatArray, FloatArray]:
-    """`count` new points with a likelihood above `contour`, and their scores.
+) -> FloatArray:
+    """The rows of `count` new points, born inside `contour`.
 
-    Half the live points guide the moves, and the others start them. A mixture fitted to the very
-    points that it moves would draw them inwards, and raise the evidence.
+    The families of live points are dealt into two halves, each of which guides the moves of the
+    other's copies. A mixture fitted to the points that it moves, or to their relatives, would
+    empty small peaks and the tails of large ones.
     """
-    shuffled = generator.permutation(len(live))
-    guides, starts = live[shuffled[len(live) // 2 :]], shuffled[: max(1, len(live) // 2)]
-    starts = np.resize(starts, count)
-    points, scores = live[starts], live_scores[starts]
+    live = live[np.argsort(-live[:, VALUE], kind="stable")]
+    families, family_of = np.unique(live[:, FAMILY], return_inverse=True)
+    half_of = generator.permutation(len(families))[family_of] % 2
+    parents = np.resize(generator.permutation(len(live)), count)
+    halves = []
+    for half in np.unique(half_of[parents]):
+        copies = live[parents[half_of[parents] == half]]
+        guides = live[half_of != half] if len(families) > 1 else live
+        halves.append(_moved(integrand, copies, guides[:, POINT], contour, generator))
+    return np.vstack(halves)
+
+
+def _moved(
+    integrand: Integrand,
+    born: FloatArray,
+    guides: FloatArray,
+    contour: float,
+    generator: np.random.Generator,
+) -> FloatArray:
+    """Move the rows of `born` in place. The `guides` come likeliest first."""
+    born[:, BIRTH] = contour
+    points, scores, count = born[:, POINT], born[:, SCORES], len(born)
     log_prior = integrand.log_prior(points)
     is_stale = np.ones(count, dtype=bool)
     proposals = _proposals(integrand, guides, points, generator)
@@ -53,7 +76,8 @@ def spread_out(
         is_stale[rows] &= not is_whole
         if move + 1 >= _MOST_MOVES or is_stale.mean() < _STALE_SHARE:
             break
-    return points, scores
+    born[~is_stale, FAMILY] = generator.random(np.count_nonzero(~is_stale))
+    return born
 
 
 def _proposals(
@@ -61,8 +85,14 @@ def _proposals(
 ) -> Iterator[tuple[FloatArray, FloatArray, bool]]:
     """Trials from where `points` stand, the log odds of the way back, and whether all is new."""
     periods, dimensions = integrand.periods, integrand.dimensions
-    size = int(np.clip(len(guides) // (4 * dimensions + 4), 1, _MOST_COMPONENTS))
-    fitted = Mixture.fitted_to(guides, np.ones(len(guides)), periods, size, generator)
+
+    def fitted_to(chosen: FloatArray) -> Mixture:
+        size = int(np.clip(len(chosen) // (3 * dimensions + 3), 1, _MOST_COMPONENTS))
+        return Mixture.fitted_to(chosen, np.ones(len(chosen)), periods, size, generator)
+
+    # The likeliest guides get components of their own, as their peaks may yet take over.
+    best = guides[: 1 + int(len(guides) * _BEST_GUIDES)]
+    fitted = Mixture.blend((1 - _BEST_SHARE, fitted_to(guides)), (_BEST_SHARE, fitted_to(best)))
     whole = Mixture.blend((0.98, fitted), (0.02, Mixture.unit(periods)))
     by_block = [
         (
@@ -86,8 +116,8 @@ def _redraw(
     """A fresh draw along some axes, which can cross from one peak to another."""
     trials = points.copy()
     trials[:, axes], is_kept = mixture.draw(len(points), generator)
-    log_ratio = mixture.log_density(points[:, axes]) - mixture.log_density(trials[:, axes])
-    return trials, np.where(is_kept, log_ratio, -np.inf)
+    back, forth = mixture.log_density(np.vstack([points, trials])[:, axes]).reshape(2, -1)
+    return trials, np.where(is_kept, back - forth, -np.inf)
 
 
 def _step(
