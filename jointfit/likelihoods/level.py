@@ -49,7 +49,7 @@ class LevelIntegral:
     def __call__(self, chi2: FloatArray) -> FloatArray:
         place = self._place(chi2)
         cell = place.astype(np.intp)
-        (start, end), (start_slope, end_slope) = self._knots(cell + [[0], [1]])
+        (start, end), (start_slope, end_slope) = self._knots(np.stack([cell, cell + 1]))
         t, rise = place - cell, end - start
         bend = (1 - t) * (start_slope - rise) - t * (end_slope - rise)
         return np.asarray(start + t * (rise + (1 - t) * bend))
