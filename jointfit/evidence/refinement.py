@@ -1,4 +1,4 @@
-"""The evidence by importance sampling, starting from a nested run.
+"""The evidence by importance sampling, starting from one or more nested runs.
 
 Each round searches for what the proposal covers worst, adds components there, draws afresh and
 refits. The later half of the rounds give the estimate, so a peak that came as a surprise has
@@ -34,7 +34,7 @@ _RARE_DRAWS = 10
 
 @dataclass(frozen=True)
 class Refinement:
-    """`uncovered` is how much ln Z would rise by what only the nested run has seen."""
+    """`uncovered` is how much ln Z would rise by what only a nested run has seen."""
 
     estimate: Estimate
     uncovered: float
@@ -63,7 +63,7 @@ def allowed_calls(precision: float, nested_calls: int, *, is_compiled: bool) -> 
 
 def refine(
     integrand: Integrand,
-    nested: Estimate,
+    runs: Sequence[Estimate],
     precision: float,
     budget: int,
     generator: np.random.Generator,
@@ -71,16 +71,15 @@ def refine(
     """Sample until the error is under `precision`, or `budget` calls would be exceeded."""
     if not integrand.dimensions:
         return _constant(integrand, integrand.scores(np.empty((1, 0))), generator)
-    draws = min(_FIRST_DRAWS * min(1, integrand.dimensions / 4), budget / 10)
+    draws = min(_FIRST_DRAWS * min(1, integrand.dimensions / 4), (budget - integrand.calls) / 10)
     scanned = int(draws / 2)
     climbs = min(_MOST_CLIMBS, scanned // search.calls_per_climb(integrand.dimensions))
     search_calls = scanned + 2 * climbs * search.calls_per_climb(integrand.dimensions)
 
-    rows, weights = thinned(nested.weights, scanned // 2, generator)
-    points = integrand.from_cube(nested.cubes[rows])
-    seeds = latest = _Sample(points, integrand.scores(points), weights / weights.sum())
-    size = min(_FIRST_COMPONENTS, 1 + len(points) // (10 * integrand.dimensions))
-    fitted = Mixture.fitted_to(points, seeds.weights, integrand.periods, size, generator)
+    seeds = [_seeds(integrand, run, scanned // 2, generator) for run in runs]
+    latest = _pooled(seeds)
+    size = min(_FIRST_COMPONENTS * len(runs), 1 + len(latest.points) // (10 * integrand.dimensions))
+    fitted = Mixture.fitted_to(latest.points, latest.weights, integrand.periods, size, generator)
     mixture = proposal(integrand, fitted, fitted)
 
     rounds: list[_Sample] = []
@@ -88,11 +87,11 @@ def refine(
         odds = latest.weights / latest.weights.sum()
         tried = search.scan(integrand, generator.choice(latest.points, scanned, p=odds), generator)
         scan = _Sample(tried, integrand.scores(tried), np.zeros(scanned))
-        if not rounds and np.ptp(np.vstack([scan.scores, seeds.scores])[:, LOG_LIKELIHOOD]) < FLAT:
+        if not rounds and np.ptp(np.vstack([scan.scores, latest.scores])[:, LOG_LIKELIHOOD]) < FLAT:
             return _constant(integrand, scan.scores[:1], generator)
         starts = [
             _least_covered(integrand, mixture, samples, climbs)
-            for samples in ([scan], [seeds, *rounds[-1:]])
+            for samples in ([scan], [*seeds, *rounds[-1:]])
         ]
         found = search.climb(integrand, np.vstack(starts)) if climbs else fitted
         mixture = proposal(integrand, fitted, found)
@@ -103,12 +102,13 @@ def refine(
         log_total = float(pooled.log_scale) + math.log(pooled.weights.sum())
         log_evidence, error = log_total - math.log(pooled.draws), _error(pooled)
         # Where one draw would shift the estimate by more than its error, too few can have landed.
-        is_uncovered = _log_weights(integrand, mixture, seeds) > log_total + math.log(
-            max(precision, error)
-        )
-        log_share = math.log(seeds.weights[is_uncovered].sum() or 1e-300)
-        lacking = nested.log_evidence - log_evidence + log_share
-        uncovered = float(np.logaddexp(0, lacking)) if is_uncovered.any() else 0.0
+        too_heavy = log_total + math.log(max(precision, error))
+        lacking = [
+            run.log_evidence - log_evidence + math.log(share)
+            for run, each in zip(runs, seeds, strict=True)
+            if (share := each.weights[_log_weights(integrand, mixture, each) > too_heavy].sum())
+        ]
+        uncovered = float(np.logaddexp(0, max(lacking, default=-np.inf)))
 
         is_done = len(rounds) >= _FEWEST_ROUNDS and math.hypot(error, uncovered) < _AIM * precision
         if is_done or budget - integrand.calls < search_calls + draws / 2:
@@ -116,6 +116,18 @@ def refine(
             return Refinement(estimate, uncovered, integrand.calls)
         fitted = adapted(fitted, found, latest.points, latest.weights)
         draws = min(draws * _GROWTH, _MOST_DRAWS)
+
+
+def _seeds(
+    integrand: Integrand, run: Estimate, count: int, generator: np.random.Generator
+) -> _Sample:
+    """Some of a nested run's points. Light ones are favoured, as they show peaks that died out."""
+    roots = np.sqrt(run.weights)
+    rows, weights = thinned(roots, count, generator)
+    points = integrand.from_cube(run.cubes[rows])
+    return _Sample(
+        points, integrand.scores(points), weights * roots[rows] / (weights @ roots[rows])
+    )
 
 
 def _log_weights(integrand: Integrand, mixture: Mixture, sample: _Sample) -> FloatArray:

@@ -3,13 +3,31 @@
 import numpy as np
 
 from jointfit._types import FloatArray
+from jointfit.evidence.nested import Estimate, weigh
 from jointfit.likelihoods.marginal import LOG_LIKELIHOOD
+from jointfit.samplers.batch import run_batch
 from jointfit.samplers.integrand import Integrand, deviates
 from jointfit.samplers.mixture import Mixture, wrapped
+from jointfit.samplers.options import Settings
+
+_EXPLORERS, _CALLS_PER_LIVE_POINT = 300, 500
+_SCANNED_DIMENSIONS = 3  # Up to here a scan is dense enough by itself.
 
 _DIFFERENCE = 1e-4  # The step for slopes and curvatures, where the prior is 1 wide.
 _STEP_LENGTHS = np.array([1.5, 0.8, 0.3, 0.05])
 _NEWTON_STEPS = 5
+
+
+def explore(integrand: Integrand, budget: int, generator: np.random.Generator) -> list[Estimate]:
+    """A small run of the batch sampler, if one is needed and takes under half the `budget`.
+
+    It finds the peaks at which several components differ at once, which a scan seldom hits and
+    which other samplers can lose.
+    """
+    live_points = min(_EXPLORERS, budget // (3 * _CALLS_PER_LIVE_POINT))
+    if integrand.dimensions <= _SCANNED_DIMENSIONS or live_points < 2 * integrand.dimensions:
+        return []
+    return [weigh(run_batch(integrand, Settings(live_points=live_points), generator, budget / 2))]
 
 
 def scan(integrand: Integrand, known: FloatArray, generator: np.random.Generator) -> FloatArray:

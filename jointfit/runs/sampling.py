@@ -11,6 +11,7 @@ from jointfit.errors import ModelError
 from jointfit.evidence.nested import Estimate, weigh
 from jointfit.evidence.posterior import Posterior
 from jointfit.evidence.refinement import allowed_calls, refine
+from jointfit.evidence.search import explore
 from jointfit.evidence.verdict import reconcile
 from jointfit.likelihoods import Likelihood
 from jointfit.likelihoods.marginal import Marginal
@@ -80,7 +81,11 @@ class Sampling:
             ledger = Ledger("refinement", marginal, score, monitor, {_NESTED: to_npz(arrays)})
             nested, generator = weigh(run), self.stream.generator("refinement")
             budget = allowed_calls(precision, run.calls, is_compiled=marginal.is_compiled)
-            refinement = refine(Integrand(marginal, ledger), nested, precision, budget, generator)
+            integrand = Integrand(marginal, ledger)
+            others = (
+                [] if self.settings.sampler == "batch" else explore(integrand, budget, generator)
+            )
+            refinement = refine(integrand, [nested, *others], precision, budget, generator)
         marginal.forget()  # What follows must not depend on whether the calls were replayed.
         return reconcile(nested, refinement, precision, is_compiled=marginal.is_compiled)
 

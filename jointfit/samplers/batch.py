@@ -9,7 +9,6 @@ from jointfit.samplers.integrand import Integrand
 from jointfit.samplers.moves import BIRTH, POINT, SCORES, VALUE, spread_out
 from jointfit.samplers.nested_run import FLAT, NestedRun
 from jointfit.samplers.options import Settings
-from jointfit.samplers.seeds import Stream
 
 # Prior draws for each live point. They are exact, and find peaks that no move would.
 # In many dimensions they reach few peaks, so they are not worth as much there.
@@ -17,9 +16,14 @@ _SCAN_BY_DIMENSIONS = (1, 8, 64, 256, 256, 128)
 _PYTHON_SCAN = 16
 
 
-def run_batch(integrand: Integrand, settings: Settings, stream: Stream) -> NestedRun:
+def run_batch(
+    integrand: Integrand,
+    settings: Settings,
+    generator: np.random.Generator,
+    most_calls: float = math.inf,
+) -> NestedRun:
     """Sample to convergence, with between `live_points` and twice as many points alive."""
-    size, generator = 2 * settings.live_points, stream.generator("batch")
+    size = 2 * settings.live_points
     live, reserve = _take_evenly(_scan_prior(integrand, size, generator), size, generator)
     highest = reserve[:, VALUE].max(initial=-np.inf)
     dead, log_volume, log_evidence = [], 0.0, -math.inf
@@ -27,7 +31,8 @@ def run_batch(integrand: Integrand, settings: Settings, stream: Stream) -> Neste
         live = _rising(live)
         values = live[:, VALUE]
         remaining = max(highest, values[-1]) + log_volume - log_evidence
-        if np.ptp(values) < FLAT or remaining < math.log(settings.tolerance):
+        has_converged = np.ptp(values) < FLAT or remaining < math.log(settings.tolerance)
+        if has_converged or integrand.calls > most_calls:
             break
         # Points on a plateau die together, unless nothing lies above them.
         contour = min(values[size // 2 - 1], values[values < values[-1]][-1])

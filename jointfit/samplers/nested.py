@@ -25,7 +25,7 @@ def run_nested(
     if settings.sampler == "batch":
         marginal = Marginal(likelihood)
         ledger = Ledger("batch", marginal, marginal.scores, monitor, kept={})
-        run = run_batch(Integrand(marginal, ledger), settings, stream)
+        run = run_batch(Integrand(marginal, ledger), settings, stream.generator("batch"))
         marginal.forget()  # What follows must not depend on whether the calls were replayed.
         return run
     sample = run_multinest if settings.sampler == "multinest" else run_dynesty

@@ -16,7 +16,6 @@ from jointfit.models import Function, Gaussian, Sinusoid
 from jointfit.samplers.batch import run_batch
 from jointfit.samplers.integrand import Integrand
 from jointfit.samplers.options import Settings
-from jointfit.samplers.seeds import Stream
 from problems import FOREGROUND, FREQUENCY, NOISE, SPECTRUM, dip, midpoints
 
 
@@ -26,13 +25,15 @@ def integrand_of(likelihood):
 
 
 def nested_run(likelihood):
-    return weigh(run_batch(integrand_of(likelihood), Settings(live_points=200), Stream(1, "a", 1)))
+    return weigh(
+        run_batch(integrand_of(likelihood), Settings(live_points=200), np.random.default_rng(1))
+    )
 
 
 def refined(likelihood, nested, precision=0.02, budget=10**6):
     """The best estimate, and the warnings by kind."""
     generator = np.random.default_rng(1)
-    found = refinement.refine(integrand_of(likelihood), nested, precision, budget, generator)
+    found = refinement.refine(integrand_of(likelihood), [nested], precision, budget, generator)
     assert found.calls <= budget
     best, account = reconcile(nested, found, precision, is_compiled=likelihood._is_compiled)
     return best, dict(doubts(account))
