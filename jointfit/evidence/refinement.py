@@ -13,6 +13,7 @@ import numpy as np
 
 from jointfit._types import FloatArray
 from jointfit.evidence import search
+from jointfit.evidence.climbing import calls_per_climb, climb
 from jointfit.evidence.nested import Estimate
 from jointfit.evidence.proposal import adapted, proposal
 from jointfit.evidence.statistics import thinned
@@ -26,8 +27,8 @@ _COMPILED_CALLS, _MOST_CALLS, _FEWEST_CALLS = 750_000, 50_000_000, 2000
 _FIRST_DRAWS, _GROWTH, _MOST_DRAWS = 15_000, 1.2, 200_000
 _FEWEST_ROUNDS = 4
 _FIRST_COMPONENTS = 12
-_MOST_CLIMBS = 8  # In a round: from the scan, and as many again from points already known.
-_FITTED_POINTS, _POSTERIOR_POINTS = 8000, 4000
+_MOST_CLIMBS = 10  # In a round: from the scan, and as many again from points already known.
+_SEED_POINTS, _FITTED_POINTS, _POSTERIOR_POINTS = 4000, 8000, 4000
 _AIM = 0.7  # Of `precision`: stopping as soon as the error looks small favours low estimates.
 _RARE_DRAWS = 10
 
@@ -72,35 +73,41 @@ def refine(
     if not integrand.dimensions:
         return _constant(integrand, integrand.scores(np.empty((1, 0))), generator)
     draws = min(_FIRST_DRAWS * min(1, integrand.dimensions / 4), (budget - integrand.calls) / 10)
-    scanned = int(draws / 2)
-    climbs = min(_MOST_CLIMBS, scanned // search.calls_per_climb(integrand.dimensions))
-    search_calls = scanned + 2 * climbs * search.calls_per_climb(integrand.dimensions)
+    scanned = int(min(draws, (budget - integrand.calls) / 20))
+    climbs = min(_MOST_CLIMBS, scanned // calls_per_climb(integrand.dimensions))
+    search_calls = scanned + 2 * climbs * calls_per_climb(integrand.dimensions)
 
-    seeds = [_seeds(integrand, run, scanned // 2, generator) for run in runs]
+    seeds = [_seeds(integrand, run, min(scanned // 2, _SEED_POINTS), generator) for run in runs]
     latest = _pooled(seeds)
+    passed = latest.points
     size = min(_FIRST_COMPONENTS * len(runs), 1 + len(latest.points) // (10 * integrand.dimensions))
     fitted = Mixture.fitted_to(latest.points, latest.weights, integrand.periods, size, generator)
     mixture = proposal(integrand, fitted, fitted)
 
     rounds: list[_Sample] = []
     while True:
-        odds = latest.weights / latest.weights.sum()
-        tried = search.scan(integrand, generator.choice(latest.points, scanned, p=odds), generator)
+        # From the posterior, and as often from the shelves that the nested runs passed over.
+        posterior = generator.choice(
+            latest.points, scanned, p=latest.weights / latest.weights.sum()
+        )
+        known = generator.choice(np.vstack([posterior, generator.choice(passed, scanned)]), scanned)
+        tried = search.scan(integrand, known, generator)
         scan = _Sample(tried, integrand.scores(tried), np.zeros(scanned))
         if not rounds and np.ptp(np.vstack([scan.scores, latest.scores])[:, LOG_LIKELIHOOD]) < FLAT:
             return _constant(integrand, scan.scores[:1], generator)
-        starts = [
-            _least_covered(integrand, mixture, samples, climbs)
-            for samples in ([scan], [*seeds, *rounds[-1:]])
-        ]
-        found = search.climb(integrand, np.vstack(starts)) if climbs else fitted
+        found = fitted
+        if climbs:
+            groups = [scan], [*seeds, *rounds[-1:]]
+            starts = [_least_covered(integrand, mixture, group, climbs) for group in groups]
+            found = climb(integrand, np.vstack(starts))
         mixture = proposal(integrand, fitted, found)
         latest = _draw(integrand, mixture, min(int(draws), budget - integrand.calls), generator)
         rounds.append(latest)
 
-        pooled = _pooled(rounds[len(rounds) // 2 :])
+        counted = rounds[len(rounds) // 2 :]
+        pooled = _pooled(counted)
         log_total = float(pooled.log_scale) + math.log(pooled.weights.sum())
-        log_evidence, error = log_total - math.log(pooled.draws), _error(pooled)
+        log_evidence, error = log_total - math.log(pooled.draws), _error(pooled, counted)
         # Where one draw would shift the estimate by more than its error, too few can have landed.
         too_heavy = log_total + math.log(max(precision, error))
         lacking = [
@@ -138,8 +145,11 @@ def _log_weights(integrand: Integrand, mixture: Mixture, sample: _Sample) -> Flo
 def _least_covered(
     integrand: Integrand, mixture: Mixture, samples: Sequence[_Sample], count: int
 ) -> FloatArray:
+    """The heaviest point in each of `count` stretches, which differ more than the heaviest do."""
     log_weights = np.concatenate([_log_weights(integrand, mixture, each) for each in samples])
-    return np.vstack([each.points for each in samples])[np.argsort(-log_weights)[:count]]
+    stretches = np.array_split(np.arange(len(log_weights)), min(count, len(log_weights)))
+    heaviest = [rows[log_weights[rows].argmax()] for rows in stretches]
+    return np.vstack([each.points for each in samples])[heaviest]
 
 
 def _draw(
@@ -168,14 +178,21 @@ def _pooled(rounds: Sequence[_Sample]) -> _Sample:
     )
 
 
-def _error(sample: _Sample) -> float:
-    """The standard error of ln Z, widened for heavy tails.
+def _error(pooled: _Sample, rounds: Sequence[_Sample]) -> float:
+    """The standard error of ln Z, widened for heavy tails and for rounds that disagree.
 
-    Weights too rare to have been drawn are taken to hold as much as the rarest that were.
+    Weights too rare to have been drawn are taken to hold as much as the rarest that were. Rounds
+    disagree when a peak was found between them.
     """
-    total = sample.weights.sum()
-    variance = max(sample.squares / total**2 - 1 / sample.draws, 0)
-    return math.sqrt(variance + (np.sort(sample.weights)[-_RARE_DRAWS:].sum() / total) ** 2)
+    total = pooled.weights.sum()
+    within = pooled.squares / total**2 - 1 / pooled.draws
+    excess = [
+        math.exp(each.log_scale - pooled.log_scale) * each.weights.sum() / total
+        - each.draws / pooled.draws
+        for each in rounds
+    ]
+    rare = np.sort(pooled.weights)[-_RARE_DRAWS:].sum() / total
+    return math.sqrt(max(within, np.square(excess).sum()) + rare**2)
 
 
 def _estimate(

@@ -1,21 +1,19 @@
 """The refinement's own search for peaks, which does not depend on what the nested run found."""
 
+import itertools
+
 import numpy as np
 
 from jointfit._types import FloatArray
 from jointfit.evidence.nested import Estimate, weigh
-from jointfit.likelihoods.marginal import LOG_LIKELIHOOD
+from jointfit.models.kernel.shapes import TINY
 from jointfit.samplers.batch import run_batch
 from jointfit.samplers.integrand import Integrand, deviates
-from jointfit.samplers.mixture import Mixture, wrapped
+from jointfit.samplers.mixture import wrapped
 from jointfit.samplers.options import Settings
 
-_EXPLORERS, _CALLS_PER_LIVE_POINT = 300, 500
+_EXPLORERS, _CALLS_PER_LIVE_POINT = 500, 500
 _SCANNED_DIMENSIONS = 3  # Up to here a scan is dense enough by itself.
-
-_DIFFERENCE = 1e-4  # The step for slopes and curvatures, where the prior is 1 wide.
-_STEP_LENGTHS = np.array([1.5, 0.8, 0.3, 0.05])
-_NEWTON_STEPS = 5
 
 
 def explore(integrand: Integrand, budget: int, generator: np.random.Generator) -> list[Estimate]:
@@ -31,24 +29,76 @@ def explore(integrand: Integrand, budget: int, generator: np.random.Generator) -
 
 
 def scan(integrand: Integrand, known: FloatArray, generator: np.random.Generator) -> FloatArray:
-    """Each of the `known` points with one component, or all of them, drawn afresh.
+    """The `known` points, each changed in a way that could land it on another peak.
 
-    Narrow peaks crowd the ends of priors, and the short periods of a ripple, so those get more
-    than their share.
+    Rows that were changed in the same way lie together.
     """
-    fresh = integrand.draw_prior(len(known), generator)
-    for axis, free in enumerate(integrand.free):
-        if free.parameter.name == "period":
-            rows = generator.random(len(known)) < 0.7
-            fresh[rows, axis] = _even_in_delay(integrand, axis, int(rows.sum()), generator)
-        elif not integrand.periods[axis]:
-            fresh[generator.random(len(known)) < 0.25, axis] *= 2
-    # One choice beyond the blocks leaves every axis fresh.
-    chosen = generator.integers(len(integrand.blocks) + 1, size=len(known))
-    for number, axes in enumerate(integrand.blocks):
-        kept = np.ix_((chosen != number) & (chosen < len(integrand.blocks)), axes)
-        fresh[kept] = known[kept]
-    return integrand.in_order(fresh)
+    blocks = integrand.blocks
+    periods = [axis for axis, free in enumerate(integrand.free) if free.parameter.name == "period"]
+    # Peaks that these two ways lead to are hit at once, so they need few of the rows.
+    exchanges, aliases, redraws = np.split(known.copy(), len(known) * np.array([1, 3]) // 20)
+    pairs = list(itertools.combinations(blocks, 2))
+    for pair, points in zip(pairs, np.array_split(exchanges, len(pairs) or 1), strict=False):
+        points[:] = _exchanged(integrand, points, *pair)
+    for axis, points in zip(periods, np.array_split(aliases, len(periods) or 1), strict=False):
+        _move_to_aliases(integrand, points, axis, generator)
+    choices = [*blocks, list(range(integrand.dimensions))]
+    for axes, points in zip(choices, np.array_split(redraws, len(choices)), strict=True):
+        points[:, axes] = _fresh(integrand, len(points), periods, generator)[:, axes]
+    return integrand.in_order(np.vstack([exchanges, aliases, redraws]))
+
+
+def _fresh(
+    integrand: Integrand, count: int, periods: list[int], generator: np.random.Generator
+) -> FloatArray:
+    """Prior draws, with more than their share where narrow peaks crowd: at the ends of priors."""
+    points = integrand.draw_prior(count, generator)
+    points[(generator.random(points.shape) < 0.25) & (integrand.periods == 0)] *= 2
+    for axis in periods:
+        # All the peaks of a ripple are equally wide in 1 / period, and repeat beyond one alias.
+        prior, rows = integrand.free[axis].prior, generator.random(count) < 0.7
+        greatest, least = 1 / np.maximum(prior.quantile([1e-6, 1 - 1e-6]), TINY)
+        delays = generator.uniform(least, min(greatest, least + _alias(integrand)), rows.sum())
+        points[rows, axis] = deviates(prior.cdf(1 / delays))
+    return points
+
+
+def _alias(integrand: Integrand) -> float:
+    """The step in 1 / period that evenly spaced channels cannot see."""
+    return 1 / float(np.median(np.diff(integrand.marginal.frequency)))
+
+
+def _move_to_aliases(
+    integrand: Integrand, points: FloatArray, axis: int, generator: np.random.Generator
+) -> None:
+    from scipy.special import ndtr
+
+    prior, count = integrand.free[axis].prior, len(points)
+    steps = generator.geometric(0.4, count) * generator.choice([-1, 1], count)
+    delays = 1 / np.maximum(prior.quantile(ndtr(points[:, axis])), TINY) + steps * _alias(integrand)
+    points[:, axis] = deviates(prior.cdf(1 / np.maximum(np.abs(delays), TINY)))
+    block = next(axes for axes in integrand.blocks if axis in axes)
+    phases = [each for each in block if integrand.periods[each]]
+    points[:, phases] = integrand.draw_prior(count, generator)[:, phases]
+
+
+def _exchanged(
+    integrand: Integrand, points: FloatArray, first: list[int], second: list[int]
+) -> FloatArray:
+    """The points with two components in each other's roles, as far as their priors allow."""
+    from scipy.special import ndtr
+
+    exchanged = points.copy()
+    for pair in itertools.product(first, second):
+        for source, target in (pair, pair[::-1]):
+            old, new = integrand.free[source], integrand.free[target]
+            if old.parameter.name != new.parameter.name:
+                continue
+            values = points[:, source]
+            if not integrand.periods[[source, target]].any():
+                values = deviates(new.prior.cdf(old.prior.quantile(ndtr(values))))
+            exchanged[:, target] = np.where(np.abs(values) < 8, values, np.sign(values) * 2)
+    return wrapped(exchanged, integrand.periods)
 
 
 def _even_in_delay(
@@ -62,54 +112,3 @@ def _even_in_delay(
     if shortest >= longest:
         return generator.standard_normal(count)
     return deviates(prior.cdf(1 / generator.uniform(1 / longest, 1 / shortest, count)))
-
-
-def calls_per_climb(dimensions: int) -> int:
-    return (_NEWTON_STEPS + 1) * (len(_stencil(dimensions)) + len(_STEP_LENGTHS))
-
-
-def climb(integrand: Integrand, starts: FloatArray) -> Mixture:
-    """A component at each start, and another on the peak above it, shaped by the curvature."""
-    points, first_scales = starts, None
-    for _ in range(_NEWTON_STEPS):
-        heights, slopes, scales = _local_shape(integrand, points)
-        first_scales = scales if first_scales is None else first_scales
-        steps = np.einsum("nij,nj->ni", scales, slopes)
-        steps /= np.maximum(1, np.linalg.norm(steps, axis=1, keepdims=True))
-        trials = wrapped(
-            points[:, None] + _STEP_LENGTHS[:, None] * steps[:, None], integrand.periods
-        )
-        reached = np.column_stack([heights, _log_posterior(integrand, trials)])
-        trials = np.concatenate([points[:, None], trials], axis=1)
-        points = integrand.in_order(trials[np.arange(len(points)), reached.argmax(axis=1)])
-    scales = np.concatenate([first_scales, _local_shape(integrand, points)[2]])
-    return Mixture(np.ones(len(scales)), np.vstack([starts, points]), scales, integrand.periods)
-
-
-def _log_posterior(integrand: Integrand, points: FloatArray) -> FloatArray:
-    rows = points.reshape(-1, integrand.dimensions)
-    values = integrand.scores(rows)[:, LOG_LIKELIHOOD] + integrand.log_prior(rows, ordered=False)
-    return values.reshape(points.shape[:-1])
-
-
-def _stencil(dimensions: int) -> FloatArray:
-    """The centre, a step up each axis, a step down each, and a step up each pair."""
-    axes = np.eye(dimensions)
-    first, second = np.tril_indices(dimensions, -1)
-    return np.vstack([np.zeros(dimensions), axes, -axes, axes[first] + axes[second]])
-
-
-def _local_shape(
-    integrand: Integrand, points: FloatArray
-) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """The log-posterior, its slope, and the inverse of its curvature, no wider than the prior."""
-    size = integrand.dimensions
-    values = _log_posterior(integrand, points[:, None] + _DIFFERENCE * _stencil(size))
-    up, down, pairs = np.split(values[:, 1:] - values[:, :1], [size, 2 * size], axis=1)
-    curvature = np.eye(size) * (up + down)[:, None]
-    first, second = np.tril_indices(size, -1)
-    curvature[:, first, second] = pairs - up[:, first] - up[:, second]
-    strengths, directions = np.linalg.eigh(curvature / _DIFFERENCE**2)
-    variances = 1 / np.maximum(np.abs(strengths), 1)
-    scales = (directions * variances[:, None]) @ directions.swapaxes(1, 2)
-    return values[:, 0], (up - down) / (2 * _DIFFERENCE), scales

@@ -82,6 +82,7 @@ def doubts(account: Description) -> Iterator[tuple[str, str]]:
             "found",
             (
                 "the refinement found a peak that the nested run had lost in whole or part, and "
-                f"raised ln Z by {account['found']:.1f}. Use `posterior`, not `samples`"
+                f"raised ln Z by {account['found']:.1f}. Use `posterior`, not `samples`. To "
+                "confirm it, add repeats, or narrow the priors around that peak"
             ),
         )

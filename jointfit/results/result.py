@@ -213,7 +213,7 @@ class Result:
             diagnostics = diagnostics | {"insertion_p_value": self.insertion_p_value}
         accounts = [record.summary["refinement"] for record in self._counted]
         if len(accounts) > 1 and None not in accounts:  # Repeats reach a precision together.
-            error = self.log_evidence_error
+            error = self.log_evidence_error / (self._evidence.excess_scatter or 1.0)
             accounts = [each | {"log_evidence_error": error} for each in accounts]
         # One line of each kind, however many repeats give it.
         kinds = {kind: text for each in filter(None, accounts) for kind, text in doubts(each)}

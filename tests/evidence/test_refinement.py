@@ -62,6 +62,22 @@ def test_a_peak_that_the_nested_run_lost_is_found_and_announced():
     assert list(warned) == ["found"]
 
 
+def test_two_ripples_with_overlapping_priors_are_found_in_both_roles():
+    waves = 0.04 * np.sin(2 * np.pi * FREQUENCY / 9) + 0.04 * np.sin(2 * np.pi * FREQUENCY / 3)
+    spectrum = SPECTRUM.with_temperature(3000 - 20 * FREQUENCY + waves)
+
+    def likelihood(first, second):
+        model = Sinusoid(0.04, first, name="a") + Sinusoid(0.04, second, name="b")
+        return jf.Likelihood(spectrum, FOREGROUND, model, NOISE)
+
+    one_way, either_way = likelihood((2, 5), (5, 20)), likelihood((2, 50), (2, 20))
+    known, _ = refined(one_way, nested_run(one_way))
+    cubes = known.cubes * [3 / 48, 1, 15 / 18, 1] + [0, 0, 3 / 18, 0]
+    half = known.log_evidence + np.log(3 / 48 * 15 / 18)
+    best, _ = refined(either_way, replace(known, log_evidence=half, cubes=cubes))
+    assert best.log_evidence - half == pytest.approx(np.log(2), abs=0.03)
+
+
 def test_a_peak_hidden_from_the_refinement_draws_a_warning_and_widens_the_error(monkeypatch):
     def trapdoor(frequency, amplitude):
         return np.where(abs(amplitude - 0.7) < 1e-9, 0.12, 0) * dip(frequency)
