@@ -26,7 +26,7 @@ def run_atlas(size: int, processes: int, output: str) -> None:
         noise={f"to {top:.2f} K": jf.WhiteNoise(jf.LogUniform(1e-3, top)) for top in ceilings},
     )
     options = {"seed": 1, "processes": processes, "live_points": 500 if size == 16 else 100}
-    options["efficiency"] = 0.03  # For all sets alike, which keeps the benchmark to minutes.
+    options |= {"sampler": "batch", "precision": 0.02 if size == 16 else 0.2}
     jf.compare(jf.datasets.edges(), FOREGROUND, sets, NOISE, output=output, quiet=True, **options)
 
 

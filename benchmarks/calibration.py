@@ -10,7 +10,7 @@ from jointfit.models import Gaussian
 
 def null() -> None:
     sets = {name: MAIN_SETS[name] for name in ("both", "ripple")}
-    found = jf.compare(jf.datasets.edges(), FOREGROUND, sets, NOISE, sampler="multinest", seed=1)
+    found = jf.compare(jf.datasets.edges(), FOREGROUND, sets, NOISE, sampler="batch", seed=1)
     start = time.perf_counter()
     print(jf.null_test(found["both"], found["ripple"], 100, processes=2))
     seconds = time.perf_counter() - start
@@ -26,7 +26,7 @@ def injections() -> None:
     }
     for name, (foreground, noise_factors) in cases.items():
         likelihood = jf.Likelihood(jf.datasets.edges(), foreground, trough, jf.WhiteNoise(0.02))
-        result = jf.sample(likelihood, live_points=200, seed=1, quiet=True)
+        result = jf.sample(likelihood, sampler="batch", live_points=200, seed=1, quiet=True)
         for factor in noise_factors:
             print(f"\n{name}:", jf.injection_test(result, 200, noise_factor=factor, quiet=True))
 

@@ -1,4 +1,4 @@
-"""The EDGES problem that the benchmarks share, and its known answers."""
+"""The EDGES problem that the benchmarks share."""
 
 import contextlib
 import io
@@ -17,18 +17,6 @@ FLAT = FlattenedGaussian(amplitude=(0, 1), centre=(60, 90), width=(1, 40), flatt
 DAMPED = DampedSinusoid(power=(0, 3), amplitude=(0.03, 0.08), period=(0, 25))
 
 MAIN_SETS = {"none": None, "trough": TROUGH, "ripple": RIPPLE, "both": TROUGH + RIPPLE}
-ALL_SETS = MAIN_SETS | {"flat": FLAT, "damped": DAMPED, "flat-ripple": FLAT + RIPPLE}
-
-# From an analytic integral over the noise and importance sampling, good to 0.05 or better.
-LOG_EVIDENCE = {
-    "none": 216.853,
-    "trough": 264.555,
-    "ripple": 292.902,
-    "both": 292.87,
-    "flat": 289.582,
-    "damped": 292.272,
-    "flat-ripple": 291.98,
-}
 
 
 def verdict(met: bool) -> str:

@@ -16,7 +16,15 @@ import numpy as np
 import psutil
 
 import jointfit as jf
-from common import FOREGROUND, LOG_EVIDENCE, MAIN_SETS, NOISE, verdict
+from common import FOREGROUND, MAIN_SETS, NOISE, verdict
+
+# From an analytic integral over the noise and importance sampling, each with its error.
+KNOWN = {
+    "none": (216.853, 0.001),
+    "trough": (264.555, 0.001),
+    "ripple": (292.902, 0.001),
+    "both": (292.88, 0.01),
+}
 
 
 def job(sampler: str, seed: int, output: str) -> None:
@@ -26,6 +34,12 @@ def job(sampler: str, seed: int, output: str) -> None:
 
 def finished_files(output: Path) -> dict[Path, bytes]:
     return {file: file.read_bytes() for file in output.glob("sets/*/1/*")}
+
+
+def fingerprint(output: Path) -> tuple[str, list[bytes]]:
+    """The table, and every chain, posterior and curve."""
+    files = sorted(file for file in finished_files(output) if file.suffix != ".json")
+    return jf.load(output).to_csv(), [file.read_bytes() for file in files]
 
 
 def run_until(seconds: float | None, command: list[str], *, whole_tree: bool) -> bool:
@@ -47,7 +61,7 @@ def run_until(seconds: float | None, command: list[str], *, whole_tree: bool) ->
 
 def main(sampler: str, kills: int, latest: float, folder: Path) -> None:
     moments = np.random.default_rng(1)
-    sent, pulls, continued = 0, [], 0
+    sent, pulls, continued, identical = 0, [], 0, 0
     for seed in itertools.count(1):
         output = folder / str(seed)
         command = [sys.executable, __file__, sampler, "--job", str(seed), str(output)]
@@ -61,8 +75,12 @@ def main(sampler: str, kills: int, latest: float, folder: Path) -> None:
                 raise SystemExit("A finished set was lost or changed.")
             kept = finished_files(output)
         for name, result in jf.load(output).items():
-            pulls.append((result.log_evidence - LOG_EVIDENCE[name]) / result.log_evidence_error)
+            value, error = KNOWN[name]
+            pulls.append((result.log_evidence - value) / np.hypot(result.log_evidence_error, error))
             continued += "checkpoint" in result.runs.history.iloc[0]
+        if sampler != "multinest":  # MultiNest does not save its random state.
+            job(sampler, seed, str(folder / "unbroken" / str(seed)))
+            identical += fingerprint(output) == fingerprint(folder / "unbroken" / str(seed))
         if sent == kills:
             break
     worst = np.abs(pulls).max()
@@ -73,11 +91,13 @@ def main(sampler: str, kills: int, latest: float, folder: Path) -> None:
         f"{np.sqrt(np.mean(np.square(pulls))):.2f}, worst {worst:.2f} "
         f"(under 3.5: {verdict(worst < 3.5)})"
     )
+    if sampler != "multinest":
+        print(f"{identical} of {seed} jobs are identical to the unbroken job.")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sampler", choices=["multinest", "dynesty"])
+    parser.add_argument("sampler", choices=["multinest", "batch", "dynesty"])
     parser.add_argument("--kills", type=int, default=30)
     parser.add_argument("--latest", type=float, default=8, help="seconds after a job's start")
     parser.add_argument("--job", nargs=2, help=argparse.SUPPRESS)

@@ -47,12 +47,16 @@ OTHERS = [
 FIRST_CALL = """
 import time
 import jointfit as jf
+from numpy.random import default_rng
 from common import FOREGROUND, NOISE, RIPPLE, TROUGH
+from jointfit.likelihoods.marginal import Marginal
+from jointfit.samplers.batch import Integrand, Settings, run_batch
 
 spectrum = jf.simulate(seed=0)
 start = time.perf_counter()
 likelihood = jf.Likelihood(spectrum, FOREGROUND, TROUGH + RIPPLE, NOISE)
-likelihood(likelihood.prior_transform([0.5] * len(likelihood.names)))
+marginal = Marginal(likelihood)
+run_batch(Integrand(marginal, marginal.scores), Settings(live_points=20), default_rng(0), 6000)
 print(time.perf_counter() - start)
 """
 
@@ -121,6 +125,12 @@ def against_maxsmooth(spectrum: jf.Spectrum) -> None:
     for label, foreground, noise in OTHERS:
         show(label, call_seconds(spectrum, foreground, MODEL, noise, calls=400))
 
+    print("One point of an array, from the unit cube")
+    likelihood = jf.Likelihood(spectrum, FOREGROUND, MODEL, NOISE)
+    cubes = np.random.default_rng(0).random((BATCHES, 1, 20_000, len(likelihood.names)))
+    each = seconds_each(lambda cube: likelihood(likelihood.prior_transform(cube)), cubes) / 20_000
+    show_speed_up("11 terms", each, fits[FOREGROUND], 150_000)
+
     print("One fit, set-up included, with the kernel compiled")
     first = seconds_each(lambda terms: jf.Smooth(terms).fit(spectrum), [[11]] * BATCHES)
     show_speed_up("11 terms", first, fits[FOREGROUND], 20)
@@ -177,7 +187,7 @@ def channel_scaling() -> None:
 
 
 def compilation() -> None:
-    print("The first call in a new process")
+    print("Every kernel of a run, in a new process")
     with tempfile.TemporaryDirectory() as cache:
         command = [sys.executable, "-c", FIRST_CALL]
         environment = os.environ | {"NUMBA_CACHE_DIR": cache}

@@ -1,5 +1,5 @@
 # A SIMULATED spectrum with the band and noise of EDGES. It holds a trough and a ripple, so of
-# the sets in models/edges.yaml, "both" should win. Temperatures are in K, frequencies in MHz.
+# the sets in models/mock.yaml, "both" should win. Temperatures are in K, frequencies in MHz.
 
 spectrum:
   simulate:

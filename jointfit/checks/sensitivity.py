@@ -3,10 +3,11 @@
 import math
 import warnings
 from dataclasses import asdict, dataclass, fields
+from typing import Any
 
 import numpy as np
 
-from jointfit._types import Description
+from jointfit._types import Description, FloatArray
 from jointfit._validation import one_of
 from jointfit.chains.encoding import to_json
 from jointfit.chains.folder import RunFolder
@@ -62,13 +63,15 @@ def prior_sensitivity(result: Result, /, **priors: PriorLike) -> PriorSensitivit
     stored = zip(result.names, result._best.summary["priors"], strict=True)
     old = {name: _free(name, prior) for name, prior in stored}
 
-    weights = result.posterior.get_weights()
-    weights = weights / weights.sum()
-    ratio = np.ones(len(weights))
     for name, prior in new.items():
         _require_inside(name, prior, old[name])
-        values = result.posterior[name].to_numpy()
-        ratio *= np.exp(prior.log_density(values) - old[name].log_density(values))
+
+    log_evidence, error = result.log_evidence, result.log_evidence_error
+    weights, ratio = _reweighted(result.posterior, old, new)
+    if effective_samples(weights * ratio) < _FEWEST_SAMPLES:
+        # The nested run is less precise, but reaches further from the peak.
+        log_evidence, error = result.nested_log_evidence, result.nested_log_evidence_error
+        weights, ratio = _reweighted(result.samples, old, new)
     remaining = effective_samples(weights * ratio)
     if remaining < _FEWEST_SAMPLES:
         raise InputError(
@@ -81,13 +84,25 @@ def prior_sensitivity(result: Result, /, **priors: PriorLike) -> PriorSensitivit
     outcome = PriorSensitivity(
         result.name,
         {name: prior.describe() for name, prior in new.items()},
-        result.log_evidence + math.log(mean_ratio),
-        math.hypot(result.log_evidence_error, reweighting_error),
-        math.log(mean_ratio),
+        log_evidence + math.log(mean_ratio),
+        math.hypot(error, reweighting_error),
+        log_evidence - result.log_evidence + math.log(mean_ratio),
         remaining,
     )
     _store(result, outcome)
     return outcome
+
+
+def _reweighted(
+    samples: Any, old: dict[str, Prior], new: dict[str, Prior]
+) -> tuple[FloatArray, FloatArray]:
+    """The samples' weights, and the ratio of the new prior to the old at each."""
+    weights = samples.get_weights()
+    ratio = np.ones(len(weights))
+    for name, prior in new.items():
+        values = samples[name].to_numpy()
+        ratio *= np.exp(prior.log_density(values) - old[name].log_density(values))
+    return weights / weights.sum(), ratio
 
 
 def _free(name: str, value: PriorLike) -> Prior:

@@ -54,5 +54,5 @@ def init(folder: Path) -> int:
                     print(f"wrote  {target}")
     except OSError as error:
         raise StorageError(f"Cannot lay out {folder}: {error}") from error
-    print(f"Next, in {folder.resolve()}: jointfit run likelihoods/mock.yaml models/edges.yaml")
+    print(f"Next, in {folder.resolve()}: jointfit run likelihoods/mock.yaml models/mock.yaml")
     return 0

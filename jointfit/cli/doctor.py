@@ -31,6 +31,7 @@ def doctor() -> int:
 
 
 def _findings() -> Iterator[tuple[str, bool, str]]:
+    yield "batch", True, "comes with jointfit"
     yield "dynesty", True, version("dynesty")
     serial, parallel = find_multinest(), find_multinest(mpi=True)
     yield "MultiNest", bool(serial.version), serial.version or f"{serial.problem}. {HOW_TO_INSTALL}"

@@ -1,5 +1,7 @@
 """Newton's method from many points at once, and the shape of the peaks that it reaches."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from jointfit._types import FloatArray
@@ -16,12 +18,11 @@ def calls_per_climb(dimensions: int) -> int:
     return (_NEWTON_STEPS + 1) * (len(_stencil(dimensions)) + len(_STEP_LENGTHS))
 
 
-def climb(integrand: Integrand, starts: FloatArray) -> Mixture:
+def climb(integrand: Integrand, starts: FloatArray) -> tuple[Mixture, Mixture]:
     """A component at each start, and another on the peak above it, shaped by the curvature."""
-    points, first_scales = starts, None
+    points, (heights, slopes, scales) = starts, _local_shape(integrand, starts)
+    at_starts = Mixture(np.ones(len(starts)), starts, scales, integrand.periods)
     for _ in range(_NEWTON_STEPS):
-        heights, slopes, scales = _local_shape(integrand, points)
-        first_scales = scales if first_scales is None else first_scales
         steps = np.einsum("nij,nj->ni", scales, slopes)
         steps /= np.maximum(1, np.linalg.norm(steps, axis=1, keepdims=True))
         trials = wrapped(
@@ -30,8 +31,8 @@ def climb(integrand: Integrand, starts: FloatArray) -> Mixture:
         reached = np.column_stack([heights, _log_posterior(integrand, trials)])
         trials = np.concatenate([points[:, None], trials], axis=1)
         points = integrand.in_order(trials[np.arange(len(points)), reached.argmax(axis=1)])
-    scales = np.concatenate([first_scales, _local_shape(integrand, points)[2]])
-    return Mixture(np.ones(len(scales)), np.vstack([starts, points]), scales, integrand.periods)
+        heights, slopes, scales = _local_shape(integrand, points)
+    return at_starts, replace(at_starts, means=points, scales=scales)
 
 
 def _log_posterior(integrand: Integrand, points: FloatArray) -> FloatArray:

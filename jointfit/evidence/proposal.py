@@ -28,6 +28,22 @@ def proposal(integrand: Integrand, fitted: Mixture, found: Mixture) -> Mixture:
     )
 
 
+def around(
+    integrand: Integrand, starts: Mixture, peaks: Mixture, generator: np.random.Generator
+) -> Mixture:
+    """Components for what a search found.
+
+    A peak may be narrow in one model component only by chance, so each also has one left free.
+    """
+    freed = generator.integers(len(integrand.blocks), size=len(peaks))
+    others = [
+        (np.mean(freed == number), peaks.select(freed == number).released(axes))
+        for number, axes in enumerate(integrand.blocks)
+        if len(integrand.blocks) > 1
+    ]
+    return Mixture.blend((1, starts), (1, peaks), *others)
+
+
 def adapted(fitted: Mixture, found: Mixture, points: FloatArray, weights: FloatArray) -> Mixture:
     """The fitted mixture and the peaks just found, refitted together to weighted draws."""
     # Otherwise one lucky draw would take a component for itself.

@@ -15,7 +15,7 @@ from jointfit._types import FloatArray
 from jointfit.evidence import search
 from jointfit.evidence.climbing import calls_per_climb, climb
 from jointfit.evidence.nested import Estimate
-from jointfit.evidence.proposal import adapted, proposal
+from jointfit.evidence.proposal import adapted, around, proposal
 from jointfit.evidence.statistics import thinned
 from jointfit.likelihoods.marginal import LOG_LIKELIHOOD
 from jointfit.samplers.choice import DEFAULT_PRECISION
@@ -90,6 +90,7 @@ def refine(
         posterior = generator.choice(
             latest.points, scanned, p=latest.weights / latest.weights.sum()
         )
+        integrand.follow(posterior)
         known = generator.choice(np.vstack([posterior, generator.choice(passed, scanned)]), scanned)
         tried = search.scan(integrand, known, generator)
         scan = _Sample(tried, integrand.scores(tried), np.zeros(scanned))
@@ -99,7 +100,7 @@ def refine(
         if climbs:
             groups = [scan], [*seeds, *rounds[-1:]]
             starts = [_least_covered(integrand, mixture, group, climbs) for group in groups]
-            found = climb(integrand, np.vstack(starts))
+            found = around(integrand, *climb(integrand, np.vstack(starts)), generator)
         mixture = proposal(integrand, fitted, found)
         latest = _draw(integrand, mixture, min(int(draws), budget - integrand.calls), generator)
         rounds.append(latest)
@@ -132,6 +133,7 @@ def _seeds(
     roots = np.sqrt(run.weights)
     rows, weights = thinned(roots, count, generator)
     points = integrand.from_cube(run.cubes[rows])
+    integrand.follow(points)
     return _Sample(
         points, integrand.scores(points), weights * roots[rows] / (weights @ roots[rows])
     )

@@ -79,9 +79,8 @@ def _prepare_folder(plan: Plan, request: Request, pending: list[tuple[str, int]]
     for name in plan.asked.sets:
         if not plan.stored or name not in plan.stored.sets:
             plan.folder.remove(f"{SETS}/{folder_name(name)}")
-    if pending or plan.manifest.sets != (
-        plan.stored and plan.stored.sets
-    ):  # Else its format stays.
+    # A folder of format 1 that gains nothing stays readable by the release that wrote it.
+    if pending or not plan.is_upgrade:
         write_manifest(plan.folder, plan.manifest, request.spectrum)
     for name, repeat in pending:
         plan.folder.remove(run_path(name, repeat))

@@ -85,6 +85,8 @@ class Sampling:
             others = (
                 [] if self.settings.sampler == "batch" else explore(integrand, budget, generator)
             )
+            if marginal.is_compiled:  # Only a Python model's allowance has to cover that too.
+                budget += integrand.calls
             refinement = refine(integrand, [nested, *others], precision, budget, generator)
         marginal.forget()  # What follows must not depend on whether the calls were replayed.
         return reconcile(nested, refinement, precision, is_compiled=marginal.is_compiled)

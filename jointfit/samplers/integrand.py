@@ -10,13 +10,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from jointfit._types import FloatArray
+from jointfit._types import BoolArray, FloatArray
 from jointfit.likelihoods.marginal import LOG_LIKELIHOOD, Marginal
+from jointfit.likelihoods.space import Twins
+from jointfit.models import Function
 from jointfit.priors import SMALLEST_TAIL
 from jointfit.samplers.mixture import wrapped
 from jointfit.samplers.target import squeezed
 
 _CIRCLE = math.sqrt(12)  # The length that gives a uniform phase a variance of 1 too.
+_FIRST_REACH, _MARGIN = 4.5, 1.5
 
 
 class Integrand:
@@ -39,6 +42,14 @@ class Integrand:
             for owner in dict.fromkeys(owners)
         ]
         self._twins = space.twins  # The level comes after all components, so their axes hold.
+        # Proposals reach far into a prior's tails, to where a model may fail. Until points gather
+        # there, the likelihood is held at its value on this range.
+        may_fail = [
+            isinstance(free.owner, Function) or not np.isfinite(free.prior.support).all()
+            for free in self.free
+        ]
+        self._high = np.where(may_fail, _FIRST_REACH, np.inf)
+        self._low = -self._high
 
     @property
     def dimensions(self) -> int:
@@ -64,22 +75,31 @@ class Integrand:
         density: FloatArray = points**2 @ np.where(wraps, 0, -0.5) - constant
         for twins in self._twins if ordered else ():
             density += math.lgamma(len(twins.axes) + 1)
-            density[(np.diff(points[:, twins.rising]) < 0).any(axis=1)] = -np.inf
+            density[_out_of_order(points, twins)] = -np.inf
         return density
 
     def in_order(self, points: FloatArray) -> FloatArray:
         """The same models, with twins swapped into their order."""
-        points = points.copy() if self._twins else points
+        points = points.copy()
         for twins in self._twins:
-            order = np.argsort(points[:, twins.rising], axis=1)[:, :, None]
-            points[:, twins.axes] = np.take_along_axis(points[:, twins.axes], order, axis=1)
+            rows = np.flatnonzero(_out_of_order(points, twins))[:, None, None]
+            order = np.argsort(points[rows[:, 0], twins.rising], axis=1)
+            points[rows, twins.axes] = points[rows, twins.axes[order]]
         return points
+
+    def follow(self, points: FloatArray) -> None:
+        """Extend the range in which the likelihood is called to well beyond most of `points`."""
+        low, high = np.quantile(points, [0.01, 0.99], axis=0)
+        self._low, self._high = (
+            np.minimum(self._low, low - _MARGIN),
+            np.maximum(self._high, high + _MARGIN),
+        )
 
     def to_cube(self, points: FloatArray) -> FloatArray:
         """Points of the likelihood's own cube, with the level at its median."""
         from scipy.special import ndtr
 
-        points = self.in_order(points)
+        points = self.in_order(np.clip(points, self._low, self._high))
         cubes = np.full((len(points), len(self.marginal.space.free)), 0.5)
         for values, period, axis in zip(points.T, self.periods, self._axes, strict=True):
             cubes[:, axis] = values / period % 1 if period else ndtr(values)
@@ -96,6 +116,10 @@ class Integrand:
             probabilities[:, twins.rising] = np.cumprod(ratios[:, ::-1], axis=1)[:, ::-1]
         points = np.where(self.periods, _CIRCLE * probabilities, deviates(probabilities))
         return wrapped(points, self.periods)
+
+
+def _out_of_order(points: FloatArray, twins: Twins) -> BoolArray:
+    return np.asarray((np.diff(points[:, twins.rising]) < 0).any(axis=1))
 
 
 def deviates(probabilities: FloatArray) -> FloatArray:

@@ -4,6 +4,7 @@ The answers alone are saved. A resumed run starts from the top and is handed the
 needs no other state, repeats no likelihood call, and ends exactly as an unbroken run would.
 """
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -56,7 +57,7 @@ class Ledger:
         if not len(entry):
             entry = np.vstack([heading, self._score(cubes)])
         self._entries.append(entry)
-        self._monitor.calls += len(cubes)
+        self._monitor.calls += math.ceil(len(cubes) / self._monitor.ranks)
         return entry[1:]
 
     def _pause(self) -> None:

@@ -35,6 +35,7 @@ def spread_out(
     empty small peaks and the tails of large ones.
     """
     live = live[np.argsort(-live[:, VALUE], kind="stable")]
+    integrand.follow(live[:, POINT])
     families, family_of = np.unique(live[:, FAMILY], return_inverse=True)
     half_of = generator.permutation(len(families))[family_of] % 2
     parents = np.resize(generator.permutation(len(live)), count)

@@ -72,6 +72,14 @@ class TestPriorSensitivity:
         exact = problems.log_evidence(problems.midpoints(0.13, 0.25))
         assert outcome.change == pytest.approx(exact - problems.TROUGH_EVIDENCE, abs=0.2)
 
+    def test_a_tail_beyond_the_refined_posterior_is_left_to_the_nested_run(self):
+        result = problems.compare({"a": problems.TROUGH}, live_points=1000)["a"]
+        low = result.summary(0.98).upper["gaussian_amplitude"]
+        outcome = jf.prior_sensitivity(result, gaussian_amplitude=(low, 0.3))
+        exact = problems.log_evidence(problems.midpoints(low, 0.3))
+        assert result.nested_log_evidence_error < outcome.log_evidence_error
+        assert abs(outcome.log_evidence - exact) < 3 * outcome.log_evidence_error
+
     @pytest.mark.parametrize(
         ("priors", "message"),
         [

@@ -124,6 +124,19 @@ def test_a_precision_out_of_reach_is_admitted():
     assert abs(best.log_evidence - problems.TROUGH_EVIDENCE) < 3 * best.error
 
 
+@pytest.mark.parametrize("mean", [0.12, 0.02])
+def test_the_far_tails_of_a_prior_are_visited_only_if_the_posterior_is_there(mean):
+    def fragile(frequency, amplitude):
+        return np.where(amplitude < mean - 0.1, np.nan, amplitude) * dip(frequency)
+
+    model = Function(fragile, amplitude=jf.Normal(mean, 0.02), vectorised=True)
+    likelihood = jf.Likelihood(SPECTRUM, FOREGROUND, model, NOISE)
+    amplitudes = midpoints(0.021, 0.3)
+    terms = likelihood(amplitudes[:, None]) + model.free["amplitude"].log_density(amplitudes)
+    best, _ = refined(likelihood, nested_run(likelihood))
+    assert abs(best.log_evidence - logsumexp(terms, b=0.279 / 4000)) < 3 * best.error < 0.06
+
+
 def test_twins_have_the_evidence_of_the_unordered_prior():
     twins = sum(Gaussian(0.04, (60, 90), 4, name=name) for name in "abc")
     likelihood = jf.Likelihood(SPECTRUM, FOREGROUND, twins, NOISE)
