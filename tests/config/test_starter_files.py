@@ -38,6 +38,7 @@ def test_edges_is_the_problem_of_the_paper(data_folder, monkeypatch):
     ("likelihood", "models", "truth", "channels"),
     [
         ("mock", "edges", [0.2, 75, 3, 0.057, 12.1, 1.1, 0.02], 123),
+        ("mock", "mock", [0.2, 75, 3, 0.057, 12.1, 1.1, 0.02], 123),
         ("leda-mock", "leda", [1.8, 30, 19, 6.2, 17, 16, 1.5, 7.2], 45),
     ],
 )
