@@ -10,6 +10,7 @@ import itertools
 import subprocess
 import sys
 import tempfile
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -61,9 +62,9 @@ def run_until(seconds: float | None, command: list[str], *, whole_tree: bool) ->
 
 def main(sampler: str, kills: int, latest: float, folder: Path) -> None:
     moments = np.random.default_rng(1)
-    sent, pulls, continued, identical = 0, [], 0, 0
-    for seed in itertools.count(1):
-        output = folder / str(seed)
+    sent, pulls, continued, identical, in_refinement = 0, [], 0, 0, 0
+    for jobs in itertools.count(1):
+        output, seed = folder / str(jobs), jobs % 4
         command = [sys.executable, __file__, sampler, "--job", str(seed), str(output)]
         kept: dict[Path, bytes] = {}
         done = False
@@ -71,6 +72,8 @@ def main(sampler: str, kills: int, latest: float, folder: Path) -> None:
             moment = moments.uniform(0.5, latest) if sent < kills else None
             done = run_until(moment, command, whole_tree=sent % 2 == 0)
             sent += not done
+            saved = [zipfile.ZipFile(file).namelist() for file in output.glob("checkpoints/*")]
+            in_refinement += any("refinement" in names for names in saved)
             if not kept.items() <= finished_files(output).items():
                 raise SystemExit("A finished set was lost or changed.")
             kept = finished_files(output)
@@ -85,14 +88,15 @@ def main(sampler: str, kills: int, latest: float, folder: Path) -> None:
             break
     worst = np.abs(pulls).max()
     print(
-        f"{sampler}: {sent} kills over {seed} jobs; all finished, and no finished set changed. "
+        f"{sampler}: {sent} kills over {jobs} jobs, {in_refinement} of them during a refinement; "
+        "all finished, and no finished set changed. "
         f"{continued} of {len(pulls)} runs continued from a checkpoint. Evidence less its known "
         f"value, in quoted errors: mean {np.mean(pulls):.2f}, RMS "
         f"{np.sqrt(np.mean(np.square(pulls))):.2f}, worst {worst:.2f} "
         f"(under 3.5: {verdict(worst < 3.5)})"
     )
     if sampler != "multinest":
-        print(f"{identical} of {seed} jobs are identical to the unbroken job.")
+        print(f"{identical} of {jobs} jobs are identical to the unbroken job.")
 
 
 if __name__ == "__main__":

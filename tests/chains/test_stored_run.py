@@ -48,7 +48,9 @@ def test_loading_runs_no_pickle_and_no_sampler(finished_run, tmp_path):
 @pytest.mark.parametrize("name", ["format-1", "format-2"])
 def test_a_run_of_each_format_opens_whole(name):
     comparison = jf.load(STORED / name)
-    expected = pd.read_csv(STORED / f"{name}.csv", index_col="set").select_dtypes("number")
+    expected = pd.read_csv(
+        STORED / f"{name}.csv", index_col="set", keep_default_na=False
+    ).select_dtypes("number")
     assert list(comparison.table.index) == list(expected.index)
     np.testing.assert_allclose(comparison.table[expected.columns].astype(float), expected, 1e-12)
     for result in comparison.values():
