@@ -55,7 +55,8 @@ def test_every_rank_gets_the_serial_evidences(tmp_path, mpiexec, sampler, serial
         pathlib.Path(f"rank-{{MPI.COMM_WORLD.rank}}.csv").write_text(found.to_csv())
         assert found["both"].samples.logZ() > 0
         if MPI.COMM_WORLD.size == 2:
-            compare(dict.fromkeys("ab", Function(noted, amplitude=(0, 1))), output="second")
+            sets = dict.fromkeys("ab", Function(noted, amplitude=(0, 1)))
+            compare(sets, sampler="batch", refine=False, output="second")
         """,
         launcher=mpiexec(ranks),
     )
