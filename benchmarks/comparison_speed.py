@@ -1,13 +1,13 @@
 """The four-set EDGES comparison from a cold start on two cores, timed in maxsmooth fits."""
 
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 import psutil
 
 import jointfit as jf
@@ -36,13 +36,14 @@ def run(sampler: str, seed: int) -> tuple[float, float]:
 def main() -> None:
     spectrum = jf.datasets.edges()
     jf.Likelihood(spectrum, FOREGROUND, TROUGH, NOISE)([0.1, 75, 5, 0.02])  # Compiles if need be.
-    unit = maxsmooth_seconds(spectrum)
-    print(f"One maxsmooth fit: {unit:.3f} s. Cores: {os.cpu_count()}.")
+    print(f"Cores: {os.cpu_count()}.")
     for sampler in sys.argv[1:] or ALLOWED_FITS:
-        seconds, megabytes = zip(*(run(sampler, seed) for seed in (1, 2, 3)), strict=True)
-        fits, allowed = statistics.median(seconds) / unit, ALLOWED_FITS[sampler]
+        # A machine's speed drifts, so each run is set against fits made just before it.
+        timed = [(maxsmooth_seconds(spectrum, 7), *run(sampler, seed)) for seed in range(1, 6)]
+        units, seconds, megabytes = np.transpose(timed)
+        fits, allowed = np.median(seconds / units), ALLOWED_FITS[sampler]
         print(
-            f"{sampler}: {', '.join(f'{each:.1f}' for each in seconds)} s; median {fits:.0f} fits "
+            f"{sampler}: {', '.join(f'{each:.1f}' for each in seconds)} s; median {fits:.1f} fits "
             f"(at most {allowed}: {verdict(fits <= allowed)}); largest process "
             f"{max(megabytes):.0f} MB (under 600: {verdict(max(megabytes) < 600)})"
         )

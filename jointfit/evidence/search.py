@@ -33,8 +33,7 @@ def scan(integrand: Integrand, known: FloatArray, generator: np.random.Generator
 
     Rows that were changed in the same way lie together.
     """
-    blocks = integrand.blocks
-    periods = [axis for axis, free in enumerate(integrand.free) if free.parameter.name == "period"]
+    blocks, periods = integrand.blocks, integrand.period_axes
     # Peaks that these two ways lead to are hit at once, so they need few of the rows.
     exchanges, aliases, redraws = np.split(known.copy(), len(known) * np.array([1, 3]) // 20)
     pairs = list(itertools.combinations(blocks, 2))
@@ -44,17 +43,15 @@ def scan(integrand: Integrand, known: FloatArray, generator: np.random.Generator
         _move_to_aliases(integrand, points, axis, generator)
     choices = [*blocks, list(range(integrand.dimensions))]
     for axes, points in zip(choices, np.array_split(redraws, len(choices)), strict=True):
-        points[:, axes] = _fresh(integrand, len(points), periods, generator)[:, axes]
+        points[:, axes] = _fresh(integrand, len(points), generator)[:, axes]
     return integrand.in_order(np.vstack([exchanges, aliases, redraws]))
 
 
-def _fresh(
-    integrand: Integrand, count: int, periods: list[int], generator: np.random.Generator
-) -> FloatArray:
+def _fresh(integrand: Integrand, count: int, generator: np.random.Generator) -> FloatArray:
     """Prior draws, with more than their share where narrow peaks crowd: at the ends of priors."""
     points = integrand.draw_prior(count, generator)
     points[(generator.random(points.shape) < 0.25) & (integrand.periods == 0)] *= 2
-    for axis in periods:
+    for axis in integrand.period_axes:
         # All the peaks of a ripple are equally wide in 1 / period, and repeat beyond one alias.
         prior, rows = integrand.free[axis].prior, generator.random(count) < 0.7
         greatest, least = 1 / np.maximum(prior.quantile([1e-6, 1 - 1e-6]), TINY)

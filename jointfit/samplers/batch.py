@@ -11,8 +11,9 @@ from jointfit.samplers.nested_run import FLAT, NestedRun
 from jointfit.samplers.options import Settings
 
 # Prior draws for each live point. They are exact, and find peaks that no move would.
-# In many dimensions they reach few peaks, so they are not worth as much there.
-_SCAN_BY_DIMENSIONS = (1, 8, 64, 256, 256, 128)
+# The narrowest of those are a ripple's, which are within reach only in a few dimensions.
+_SCAN_BY_DIMENSIONS = (1, 8, 64, 64, 64, 128)
+_RIPPLE_SCAN, _RIPPLE_DIMENSIONS = 256, (3, 4)
 _PYTHON_SCAN = 16
 
 
@@ -58,6 +59,8 @@ def run_batch(
 
 def _scan_prior(integrand: Integrand, size: int, generator: np.random.Generator) -> FloatArray:
     each = _SCAN_BY_DIMENSIONS[: integrand.dimensions + 1][-1]
+    if integrand.dimensions in _RIPPLE_DIMENSIONS and integrand.period_axes:
+        each = _RIPPLE_SCAN
     count = size * (each if integrand.marginal.is_compiled else min(each, _PYTHON_SCAN))
     points = integrand.draw_prior(count, generator)
     births, families = np.full(count, -np.inf), generator.random(count)

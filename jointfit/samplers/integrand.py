@@ -36,6 +36,9 @@ class Integrand:
         self._axes = [axis for axis in range(len(space.free)) if axis != self.marginal.level_axis]
         self.free = [space.free[axis] for axis in self._axes]
         self.periods = np.array([_CIRCLE * space.periodic[axis] for axis in self._axes])
+        self.period_axes = [
+            i for i, free in enumerate(self.free) if free.parameter.name == "period"
+        ]
         owners = [free.owner.name for free in self.free]
         self.blocks = [
             [axis for axis, name in enumerate(owners) if name == owner]
