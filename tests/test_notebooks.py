@@ -77,15 +77,15 @@ def test_edges(run, data_folder, monkeypatch):
     assert round(found["bowman"]["flattened_gaussian_centre"]) == 78
 
     by_importance_sampling = {
-        "foreground only": 216.85,
-        "sinusoid": 292.90,
-        "Gaussian + sinusoid": 292.87,
-        "fixed sinusoid": 303.03,
-        "flattened profile": 289.58,
+        "foreground only": (216.853, 0.001),
+        "sinusoid": (292.902, 0.001),
+        "Gaussian + sinusoid": (292.88, 0.01),
+        "fixed sinusoid": (303.031, 0.001),
+        "flattened profile": (289.582, 0.001),
     }
-    for name, expected in by_importance_sampling.items():
+    for name, (expected, its_error) in by_importance_sampling.items():
         evidence, error = found["evidences"][name]
-        assert abs(evidence - expected) < 4 * error, name
+        assert abs(evidence - expected) < 4 * math.hypot(error, its_error), name
 
 
 def test_smooth_signals(run):
