@@ -1,6 +1,7 @@
 """Runs each notebook at its reduced size, and checks what its prose claims."""
 
 import ast
+import math
 from pathlib import Path
 
 import nbformat

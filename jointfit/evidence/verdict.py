@@ -1,7 +1,6 @@
 """The refinement and the nested run check each other. Numbers are stored; words are made later."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 
 from jointfit._types import Description
@@ -42,47 +41,32 @@ def reconcile(
     return best if is_used else replace(nested, error=refined.error), account
 
 
-def doubts(account: Description) -> Iterator[tuple[str, str]]:
-    """What a user should know of one refinement, each with the kind of doubt that it is."""
+def doubts(account: Description) -> dict[str, str]:
+    """What a user should know of one refinement, by the kind of doubt."""
     precision, error = account["precision"], account["log_evidence_error"]
+    found = {}
     if account["missed"] > precision:
-        yield (
-            "missed",
-            (
-                "the refinement may have missed a peak: the nested run points to "
-                f"{account['missed']:.2f} more in ln Z, and the error shown is widened to match. "
-                "Add repeats or live points, or split the prior between sets"
-            ),
+        found["missed"] = (
+            "the refinement may have missed a peak: the nested run points to "
+            f"{account['missed']:.2f} more in ln Z, and the error shown is widened to match. "
+            "Add repeats or live points, or split the prior between sets"
         )
     elif error > precision:
-        stopped = f"the refinement stopped at ±{error:.2g}, short of precision={precision:g}, after"
-        if account["is_compiled"]:
-            yield (
-                "stopped",
-                (
-                    f"{stopped} {account['calls']:,} calls. Add repeats, or ask for a smaller "
-                    "precision, which allows more calls"
-                ),
-            )
-        else:
-            yield (
-                "stopped",
-                (
-                    f"{stopped} {account['calls']:,} calls: a Python model gets no more than its "
-                    "nested run took. Add repeats or live points"
-                ),
-            )
+        remedy = (
+            ". Add repeats, or ask for a smaller precision, which allows more calls"
+            if account["is_compiled"]
+            else ": a Python model gets no more than its nested run took. Add repeats"
+        )
+        found["stopped"] = (
+            f"the refinement stopped at ±{error:.2g}, short of precision={precision:g}, after "
+            f"{account['calls']:,} calls{remedy}"
+        )
     if not account["is_used"]:
-        yield (
-            "unused",
-            "the refinement did worse than the nested run, whose evidence is shown instead",
-        )
+        found["unused"] = "the refinement did worse than the nested run, whose evidence is shown"
     if account["found"]:
-        yield (
-            "found",
-            (
-                "the refinement found a peak that the nested run had lost in whole or part, and "
-                f"raised ln Z by {account['found']:.1f}. Use `posterior`, not `samples`. To "
-                "confirm it, add repeats, or narrow the priors around that peak"
-            ),
+        found["found"] = (
+            "the refinement found a peak that the nested run had lost in whole or part, and "
+            f"raised ln Z by {account['found']:.1f}. Use `posterior`, not `samples`. To "
+            "confirm it, add repeats, or narrow the priors around that peak"
         )
+    return found

@@ -1,6 +1,7 @@
 """What is known about one model set."""
 
 import math
+from collections import ChainMap
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -216,7 +217,7 @@ class Result:
             error = self.log_evidence_error / (self._evidence.excess_scatter or 1.0)
             accounts = [each | {"log_evidence_error": error} for each in accounts]
         # One line of each kind, however many repeats give it.
-        kinds = {kind: text for each in filter(None, accounts) for kind, text in doubts(each)}
+        kinds = ChainMap(*map(doubts, filter(None, accounts)))
         found = [*kinds.values(), *warnings_from(diagnostics)]
         if ratio := self._evidence.excess_scatter:
             found.append(

@@ -36,7 +36,7 @@ def refined(likelihood, nested, precision=0.02, budget=10**6):
     found = refinement.refine(integrand_of(likelihood), [nested], precision, budget, generator)
     assert found.calls <= budget
     best, account = reconcile(nested, found, precision, is_compiled=likelihood._is_compiled)
-    return best, dict(doubts(account))
+    return best, doubts(account)
 
 
 def quadrature(likelihood, *axes):
