@@ -26,7 +26,9 @@ def injections() -> None:
     }
     for name, (foreground, noise_factors) in cases.items():
         likelihood = jf.Likelihood(jf.datasets.edges(), foreground, trough, jf.WhiteNoise(0.02))
-        result = jf.sample(likelihood, sampler="batch", live_points=200, seed=1, quiet=True)
+        result = jf.sample(
+            likelihood, sampler="multinest", refine=False, live_points=200, seed=1, quiet=True
+        )
         for factor in noise_factors:
             print(f"\n{name}:", jf.injection_test(result, 200, noise_factor=factor, quiet=True))
 

@@ -88,7 +88,7 @@ def main(sampler: str, kills: int, latest: float, folder: Path) -> None:
             break
     worst = np.abs(pulls).max()
     print(
-        f"{sampler}: {sent} kills over {jobs} jobs, {in_refinement} of them during a refinement; "
+        f"{sampler}: {sent} kills over {jobs} jobs, {in_refinement} with a refinement under way; "
         "all finished, and no finished set changed. "
         f"{continued} of {len(pulls)} runs continued from a checkpoint. Evidence less its known "
         f"value, in quoted errors: mean {np.mean(pulls):.2f}, RMS "
