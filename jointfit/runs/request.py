@@ -38,6 +38,7 @@ class Request:
             except InputError as error:
                 raise InputError(f"Set {name!r}: {error}") from error
             counts[name] = len(likelihood.names)
+            # Reading this compiles the loop over points, which each worker would otherwise do.
             likelihood._loop  # noqa: B018
         return counts
 

@@ -19,6 +19,8 @@ from jointfit.samplers.mixture import wrapped
 from jointfit.samplers.target import squeezed
 
 _CIRCLE = math.sqrt(12)  # The length that gives a uniform phase a variance of 1 too.
+# In normal deviates: how far out a model that may fail is called at first, and how far beyond
+# the points that gather there.
 _FIRST_REACH, _MARGIN = 4.5, 1.5
 
 
