@@ -11,14 +11,15 @@ from jointfit.errors import InputError
 from jointfit.foregrounds import Foreground
 from jointfit.likelihoods import noise
 from jointfit.likelihoods.noise import Noise
-from jointfit.models import Model
+from jointfit.models import Component, Model
+from jointfit.models.modifiers import modifiers_in
 
 _Built = TypeVar("_Built")
 
 
 def build_model(descriptions: Sequence[Description]) -> Model | None:
     """The sum of the described components, or None if there are none."""
-    terms: list[Model] = [_build("model", models.KINDS, each) for each in descriptions]
+    terms: list[Model] = [_component(each) for each in descriptions]
     return sum(terms[1:], terms[0]) if terms else None
 
 
@@ -28,6 +29,17 @@ def build_noise(description: Description) -> Noise:
 
 def build_foreground(description: Description) -> Foreground:
     return _build("foreground", foregrounds.KINDS, description)
+
+
+def _component(description: Description) -> Component:
+    modifiers = modifiers_in(description) if isinstance(description, Mapping) else {}
+    bare = (
+        {k: v for k, v in description.items() if k not in modifiers} if modifiers else description
+    )
+    component = _build("model", models.KINDS, bare)
+    for key, modifier in modifiers.items():
+        component = component._modified(modifier.from_description(description[key]))
+    return component
 
 
 def _build(

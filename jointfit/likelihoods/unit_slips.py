@@ -9,7 +9,7 @@ import numpy as np
 
 from jointfit._types import FloatArray
 from jointfit.likelihoods.noise import Noise
-from jointfit.models import Component, Function, Template
+from jointfit.models import Component, Function, Globalemu, Template
 from jointfit.priors import Interval, Prior
 from jointfit.spectrum import Spectrum
 
@@ -26,9 +26,11 @@ def unit_slips(
     """A message for each likely slip. `residuals` are those of the foreground alone."""
     rms = float(np.sqrt(np.mean(residuals**2)))
     leaves = f"the foreground alone leaves residuals of {rms:.3g} K RMS"
-    amplitudes = [_largest_amplitude(component) for component in components]
+    amplitudes = [_largest_amplitude(component, spectrum.frequency) for component in components]
     for component, amplitude in zip(components, amplitudes, strict=True):
         yield from _frequency_slips(component, spectrum.frequency)
+        if isinstance(component, Globalemu):
+            yield from _logarithm_slips(component)
         if _IMPLAUSIBLE_AMPLITUDE < amplitude < np.inf and amplitude > 100 * rms:
             yield (
                 f"{component.name}_amplitude reaches {amplitude:.3g} K, but {leaves}. "
@@ -50,14 +52,26 @@ def unit_slips(
         )
 
 
-def _largest_amplitude(component: Component) -> float:
-    """In kelvin; infinite for a Function, whose units are its own."""
+def _largest_amplitude(component: Component, frequency: FloatArray) -> float:
+    """In kelvin, as it reaches the spectrum; infinite for a Function, whose units are its own."""
     if isinstance(component, Function):
         return np.inf
+    if isinstance(component, Globalemu):  # Its signal is physical, so far below any limit here.
+        return 0.0
     largest = max(map(abs, _reach(component.priors["amplitude"])))
     if isinstance(component, Template):
-        return largest * float(np.abs(component.temperature).max())
+        largest *= float(np.abs(component.temperature).max())
+    if (factor := component.factor(frequency)) is not None:
+        largest *= float(np.abs(factor).max())
     return largest
+
+
+def _logarithm_slips(emulator: Globalemu) -> Iterator[str]:
+    for key in emulator._seemingly_logged():
+        yield (
+            f"{emulator.name}_{key} has a log-uniform prior, but its range in training goes below "
+            "zero, as that of a logarithm would. Is it missing from logs?"
+        )
 
 
 def _frequency_slips(component: Component, frequency: FloatArray) -> Iterator[str]:

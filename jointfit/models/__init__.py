@@ -4,6 +4,7 @@ from jointfit.models.base import Component as Component
 from jointfit.models.base import Model
 from jointfit.models.base import describe_model as describe_model
 from jointfit.models.function import Function
+from jointfit.models.globalemu import Globalemu
 from jointfit.models.signals import FlattenedGaussian, Gaussian, TanhStep, Template
 from jointfit.models.systematics import DampedSinusoid, Sinusoid
 
@@ -12,6 +13,7 @@ __all__ = [
     "FlattenedGaussian",
     "Function",
     "Gaussian",
+    "Globalemu",
     "Model",
     "Sinusoid",
     "TanhStep",
@@ -27,6 +29,7 @@ KINDS: dict[str, type[Component]] = {
         DampedSinusoid,
         TanhStep,
         Template,
+        Globalemu,
         Function,
     )
 }

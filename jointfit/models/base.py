@@ -3,17 +3,20 @@
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jointfit._arguments import explains_arguments
 from jointfit._types import Description, FloatArray
 from jointfit._validation import one_of
 from jointfit.errors import InputError
 from jointfit.models.evaluation import CompiledTerm, Evaluator
-from jointfit.models.parameters import Parametrised, finite_array
-from jointfit.priors import PriorLike
+from jointfit.models.modifiers import Modifiable, Modifier, Scaled
+from jointfit.models.parameters import finite_array
+from jointfit.models.program import Argument, Program
+from jointfit.priors import Prior, PriorLike
 
 
 class Model(ABC):
@@ -32,6 +35,19 @@ class Model(ABC):
     def __radd__(self, other: Literal[0]) -> "Model":
         # The built-in sum() starts from 0.
         return self if isinstance(other, int) and other == 0 else NotImplemented
+
+    @explains_arguments
+    def scaled(self, frequency: ArrayLike, factor: ArrayLike) -> Self:
+        """This model times a table, such as an antenna's efficiency or a beam factor.
+
+        The table is interpolated linearly, and its `frequency` (MHz) must cover the band. The
+        parameters keep their names, and describe the curve before it is scaled.
+        """
+        return self._modified(Scaled.of(frequency, factor))
+
+    @abstractmethod
+    def _modified(self, modifier: Modifier) -> Self:
+        """A copy in which every component has `modifier`."""
 
     def evaluate(
         self, frequency: ArrayLike, values: Mapping[str, float] | None = None
@@ -53,14 +69,16 @@ class Model(ABC):
         if missing := [name for name in evaluator.names if name not in given]:
             raise InputError(f"No value for {', '.join(missing)}. Fix each one, or give its value.")
         theta = np.array([given[name] for name in evaluator.names], dtype=np.float64)
+        for part in self.components:
+            part._check_values({key: float(given[f"{part.name}_{key}"]) for key in part.free})
         return evaluator.checked(theta)
 
 
-class Component(Parametrised, Model):
+class Component(Modifiable, Model):
     """One term of a model. Its parameters are called `<name>_<parameter>`."""
 
     def __init__(self, name: str | None, *priors: PriorLike) -> None:
-        self._set(name=self.kind if name is None else _checked_name(name))
+        self._set(name=self.kind if name is None else checked_name(name, "component"))
         self._set_priors(priors)
 
     @property
@@ -70,13 +88,25 @@ class Component(Parametrised, Model):
     def _settings(self) -> dict[str, Any]:
         return {"name": self.name}
 
+    def _check_values(self, values: Mapping[str, Prior | float]) -> None:
+        """Refuse values or priors, by parameter, at which the formula means nothing."""
+
     def twin_key(self) -> Hashable:
         """Equal for two components exactly when swapping their parameters changes nothing."""
         return repr(self.describe() | {"name": None})
 
 
 class BuiltIn(Component, CompiledTerm):
-    """A component that comes with jointfit."""
+    """A component whose formula is in the compiled kernel, under the code `shape`."""
+
+    shape: ClassVar[int]
+
+    def tabulate(self, frequency: FloatArray) -> FloatArray:
+        """The part of the formula that is the same at every call, for each channel, if any."""
+        return np.empty(0)
+
+    def write(self, program: Program, arguments: Sequence[Argument]) -> None:
+        program.add(self.shape, arguments, table=program.store(self.tabulate(program.frequency)))
 
 
 @dataclass(frozen=True)
@@ -96,6 +126,9 @@ class Sum(Model):
     def components(self) -> tuple[Component, ...]:
         return self.terms
 
+    def _modified(self, modifier: Modifier) -> Self:
+        return type(self)(tuple(term._modified(modifier) for term in self.terms))
+
     def __repr__(self) -> str:
         return " + ".join(map(repr, self.terms))
 
@@ -112,11 +145,11 @@ def first_repeat(names: Sequence[str]) -> str | None:
     return next((name for index, name in enumerate(names) if name in names[:index]), None)
 
 
-def _checked_name(name: object) -> str:
+def checked_name(name: object, what: str) -> str:
     # Chain files separate names by spaces, and mark derived parameters with an asterisk.
     if not isinstance(name, str) or not name or not name.isprintable() or set(name) & set(" *"):
         raise InputError(
-            f"{name!r} cannot name a component, because it starts the names of its parameters. "
+            f"{name!r} cannot name a {what}, because it becomes part of a name in the chains. "
             "Use text without spaces or asterisks, such as 'cable_ripple'."
         )
     return name

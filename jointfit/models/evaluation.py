@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -10,21 +10,20 @@ from jointfit._types import FloatArray
 from jointfit.compiled import INPUT_VECTOR, VECTOR, bind
 from jointfit.errors import ModelError
 from jointfit.models.kernel import shapes
-from jointfit.models.parameters import Parametrised
+from jointfit.models.modifiers import Modifiable
+from jointfit.models.program import Argument, Program, Slot
 from jointfit.priors import Prior
 
 
-class CompiledTerm(Parametrised):
-    """A component whose formula is in the compiled kernel, under the code `shape`."""
+class CompiledTerm(Modifiable):
+    """A component that the kernel runs."""
 
-    shape: ClassVar[int]
-
-    def tabulate(self, frequency: FloatArray) -> FloatArray:
-        """The part of the formula that is the same at every call, for each channel."""
-        return np.zeros_like(frequency)
+    @abstractmethod
+    def write(self, program: Program, arguments: Sequence[Argument]) -> None:
+        """Add its terms to `program`. There is an argument for each parameter, in order."""
 
 
-class PythonTerm(Parametrised):
+class PythonTerm(Modifiable):
     """A component whose formula the kernel cannot run."""
 
     @abstractmethod
@@ -45,17 +44,19 @@ class Evaluator:
 
     def __init__(
         self,
-        components: Sequence[Parametrised],
+        components: Sequence[Modifiable],
         frequency: FloatArray,
         names: Sequence[str] | None = None,
     ) -> None:
         own = [f"{component.name}_{key}" for component in components for key in component.free]
         self.names = tuple(own if names is None else names)
-        built_in = [component for component in components if isinstance(component, CompiledTerm)]
-        self.terms = np.array([self._term(c) for c in built_in], dtype=shapes.TERM)
-        self.tables = np.array([frequency, *(c.tabulate(frequency) for c in built_in)])
+        program = Program(frequency)
+        for component in components:
+            if isinstance(component, CompiledTerm):
+                self._write(component, program)
+        self.terms, self.tables = program.arrays()
         self._functions = [
-            (component, self._slots(component))
+            (component, self._slots(component), component.factor(frequency))
             for component in components
             if isinstance(component, PythonTerm)
         ]
@@ -71,15 +72,17 @@ class Evaluator:
         signal = self._signal
         if not self._sum_terms(theta, signal):
             raise self.error("A parameter is not finite", theta)
-        for function, slots in self._functions:
-            signal += function.curve(self._frequency, {k: theta[slot] for k, slot in slots.items()})
+        for function, slots, factor in self._functions:
+            curve = function.curve(self._frequency, {k: theta[slot] for k, slot in slots.items()})
+            signal += curve if factor is None else factor * curve
         return signal
 
     def python_curves(self, thetas: FloatArray) -> FloatArray:
         """What the kernel leaves out at each row of `thetas`; no rows if that is nothing."""
         curves = np.zeros((0 if self.is_compiled else len(thetas), len(self._frequency)))
-        for function, slots in self._functions:
-            curves += function.curves(self._frequency, list(slots), thetas[:, list(slots.values())])
+        for function, slots, factor in self._functions:
+            own = function.curves(self._frequency, list(slots), thetas[:, list(slots.values())])
+            curves += own if factor is None else factor * own
         return curves
 
     def checked(self, theta: FloatArray) -> FloatArray:
@@ -93,16 +96,19 @@ class Evaluator:
         values = ", ".join(f"{k}={v!r}" for k, v in zip(self.names, theta.tolist(), strict=True))
         return ModelError(f"{problem} at {values or 'its fixed parameters'}.")
 
-    def _slots(self, component: Parametrised) -> dict[str, int]:
+    def _slots(self, component: Modifiable) -> dict[str, int]:
         return {key: self.names.index(f"{component.name}_{key}") for key in component.free}
 
-    def _term(self, component: CompiledTerm) -> tuple[int, list[int], list[float]]:
-        slots = [shapes.FIXED] * shapes.MOST_PARAMETERS
-        fixed = [0.0] * shapes.MOST_PARAMETERS
-        free = self._slots(component)
-        for index, (key, prior) in enumerate(component.priors.items()):
-            if isinstance(prior, Prior):
-                slots[index] = free[key]
-            else:
-                fixed[index] = prior
-        return component.shape, slots, fixed
+    def _write(self, component: CompiledTerm, program: Program) -> None:
+        slots = self._slots(component)
+        arguments: list[Argument] = [
+            Slot(slots[key]) if isinstance(prior, Prior) else prior
+            for key, prior in component.priors.items()
+        ]
+        if (factor := component.factor(program.frequency)) is None:
+            component.write(program, arguments)
+            return
+        others = program.store(np.zeros_like(factor))
+        program.add(shapes.SET_ASIDE, target=others)
+        component.write(program, arguments)
+        program.add(shapes.SCALE, table=program.store(factor), source=others)

@@ -99,7 +99,8 @@ class Function(Component, PythonTerm):
 
     def twin_key(self) -> Hashable:
         # A false match would change the evidence, so only the very same callable counts.
-        return self._origin, self._reference, tuple(self._priors.items())
+        modifiers = repr({key: each.describe() for key, each in self.modifiers.items()})
+        return self._origin, self._reference, tuple(self._priors.items()), modifiers
 
     def curve(self, frequency: FloatArray, free: Mapping[str, Any]) -> FloatArray:
         if self.vectorised:

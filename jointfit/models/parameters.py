@@ -14,8 +14,8 @@ from jointfit.errors import InputError
 from jointfit.models.display import priors_html
 from jointfit.priors import Prior, PriorLike, as_prior, describe_prior
 
-# A Normal prior may suit a positive parameter, if no more of it than this is negative.
-_NEGLIGIBLE_MASS = 1e-6
+# A Normal prior may suit a bounded parameter, if no more of it than this is out of bounds.
+NEGLIGIBLE_MASS = 1e-6
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Parameter:
         if not isinstance(standard, Prior):
             if standard < 0 or (standard == 0 and not self.may_be_zero):
                 raise InputError(f"{owner} {self.name} must be positive, not {standard:g}.")
-        elif standard.support.low < 0 and (mass := standard.cdf(0.0)) > _NEGLIGIBLE_MASS:
+        elif standard.support.low < 0 and (mass := standard.cdf(0.0)) > NEGLIGIBLE_MASS:
             raise InputError(
                 f"{owner} {self.name} cannot be negative, but {100 * mass:.2g}% of {standard!r} "
                 "is. Start the prior at zero or above; scipy.stats.truncnorm is a Normal that can."
@@ -86,8 +86,10 @@ class Parametrised:
 
     def describe(self) -> Description:
         """The kind and the constructor's arguments, ready for JSON or YAML."""
-        priors = {key: describe_prior(prior) for key, prior in self._priors.items()}
-        return {"kind": self.kind, **priors, **self._settings()}
+        return {"kind": self.kind, **self._described_priors(), **self._settings()}
+
+    def _described_priors(self) -> Description:
+        return {key: describe_prior(prior) for key, prior in self._priors.items()}
 
     def _settings(self) -> dict[str, Any]:
         """The constructor's arguments other than priors, as plain values."""
@@ -110,8 +112,11 @@ class Parametrised:
             if value is not None and (key, value) != ("name", self.kind)
         }
 
+    def _displayed_settings(self) -> dict[str, str]:
+        return {key: text for key, text in self._shown_settings().items() if key != "name"}
+
     def _repr_html_(self) -> str:
-        settings = {key: text for key, text in self._shown_settings().items() if key != "name"}
+        settings = self._displayed_settings()
         rows = [(p.name, self._priors[p.name], p.unit) for p in self.parameters]
         return priors_html(self.name, type(self).__name__, self.formula, rows, settings)
 

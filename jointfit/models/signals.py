@@ -11,11 +11,9 @@ from jointfit.errors import InputError
 from jointfit.models.base import BuiltIn
 from jointfit.models.kernel import shapes
 from jointfit.models.parameters import Parameter, finite_array
+from jointfit.models.tables import require_cover, sorted_table
 from jointfit.priors import PriorLike
 from jointfit.reading.units import REST_FREQUENCY, Unit
-
-# Frequencies that were saved as text may miss the edge of the band by this fraction.
-_ROUNDING = 1e-6
 
 
 class Gaussian(BuiltIn):
@@ -135,15 +133,7 @@ class Template(BuiltIn):
         super().__init__(name, amplitude)
         nodes = _converted("frequency", frequency, frequency_unit, "MHz")
         values = _converted("temperature", temperature, temperature_unit, "K")
-        if len(nodes) != len(values):
-            raise InputError(
-                f"A Template has {len(nodes)} frequencies but {len(values)} temperatures."
-            )
-        order = np.argsort(nodes)
-        nodes, values = nodes[order], values[order]
-        if not np.diff(nodes).all():
-            raise InputError("A Template's frequencies repeat. Give one temperature for each.")
-        nodes.flags.writeable = values.flags.writeable = False
+        nodes, values = sorted_table("A Template", "temperature", nodes, values)
         self._set(frequency=nodes, temperature=values)
 
     def _settings(self) -> dict[str, Any]:
@@ -151,13 +141,11 @@ class Template(BuiltIn):
         return table | super()._settings()
 
     def tabulate(self, frequency: FloatArray) -> FloatArray:
-        low, high = self.frequency[[0, -1]]
-        if frequency.min() < low * (1 - _ROUNDING) or frequency.max() > high * (1 + _ROUNDING):
-            raise InputError(
-                f"Template {self.name!r} covers {low:g} to {high:g} MHz, but the channels run "
-                f"from {frequency.min():g} to {frequency.max():g} MHz. If it is not in MHz, give "
-                "frequency_unit, such as 'redshift'. Otherwise extend it, or narrow the band."
-            )
+        remedy = (
+            "If it is not in MHz, give frequency_unit, such as 'redshift'. Otherwise extend it, "
+            "or narrow the band."
+        )
+        require_cover(f"Template {self.name!r}", self.frequency, frequency, remedy)
         return np.interp(frequency, self.frequency, self.temperature)
 
 

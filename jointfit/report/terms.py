@@ -12,7 +12,8 @@ from jointfit import models
 from jointfit._types import Description
 from jointfit.chains.manifest import SetEntry
 from jointfit.likelihoods import noise
-from jointfit.models import Function
+from jointfit.models import Function, Globalemu
+from jointfit.models.modifiers import modifiers_in
 from jointfit.models.parameters import tex_text
 from jointfit.priors import Prior, as_prior
 from jointfit.report.images import Image, formula
@@ -63,11 +64,14 @@ def _is_setting(key: str, value: object) -> bool:
 
 
 def _term(description: Description) -> Term:
-    kind = description["kind"]
+    kind, modifiers = description["kind"], modifiers_in(description)
     tex, units = None, {}  # A later release may have kinds that this one lacks.
     if kind == Function.kind:
-        units = {key: "" for key in description if not _is_setting(key, description[key])}
+        keys = [key for key in description if not _is_setting(key, description[key])]
+        units = {key: "" for key in keys if key not in modifiers}
         tex = "f(" + ", ".join([r"\nu", *map(tex_text, units)]) + ")"
+    elif kind == Globalemu.kind:
+        return _emulator(description)
     elif known := models.KINDS.get(kind) or noise.KINDS.get(kind):
         tex, units = known.formula, {each.name: each.unit for each in known.parameters}
     rest = {k: v for k, v in description.items() if k not in (*units, "kind", "name")}
@@ -80,6 +84,19 @@ def _term(description: Description) -> Term:
     )
 
 
+def _emulator(description: Description) -> Term:
+    priors, network = description["priors"], description["folder"]
+    layers = zip(network["weights"], network["activations"], strict=True)
+    rest = {k: v for k, v in description.items() if k not in ("kind", "name", "priors", "folder")}
+    return Term(
+        description["name"],
+        Globalemu.kind,
+        formula(Globalemu.formula),
+        [PriorRow(key, _prior_text(priors[key]), "") for key in network["order"]],
+        settings_of({"layers": [f"{len(neurons)} {kind}" for neurons, kind in layers], **rest}),
+    )
+
+
 def _prior_text(described: Description | float) -> str:
     prior = as_prior(described)
     text = repr(prior) if isinstance(prior, Prior) else f"fixed at {prior!r}"
@@ -89,7 +106,7 @@ def _prior_text(described: Description | float) -> str:
 def _text(value: object) -> str:
     if isinstance(value, list):
         is_table = len(value) > _LONGEST_LIST or any(isinstance(row, list) for row in value)
-        return f"{len(value)} rows" if is_table else ", ".join(map(str, value))
+        return f"{len(value)} rows" if is_table else ", ".join(map(_text, value))
     if isinstance(value, dict):
         return "; ".join(f"{key} {_text(each)}" for key, each in value.items())
     return str(value)

@@ -15,12 +15,14 @@ from jointfit.models import (
     FlattenedGaussian,
     Function,
     Gaussian,
+    Globalemu,
     Sinusoid,
     TanhStep,
     Template,
     describe_model,
 )
 from jointfit.priors import LogUniform, Normal
+from networks import LOGS, PRIORS, Trained
 
 TROUGH = Gaussian((0, 0.25), Normal(75, 5), LogUniform(1, 20))
 RIPPLE = Sinusoid(0.05, (0, 25))
@@ -46,8 +48,8 @@ def through_json(description):
     return json.loads(json.dumps(description, allow_nan=False, sort_keys=True))
 
 
-def test_every_kind_is_rebuilt_from_its_description():
-    model = sum(COMPONENTS)
+def test_every_kind_is_rebuilt_from_its_description(tmp_path):
+    model = sum(COMPONENTS) + Globalemu(Trained().save(tmp_path), PRIORS, LOGS)
     assert {component.kind for component in model.components} == set(KINDS)
     assert build_model(through_json(describe_model(model))) == model
     assert pickle.loads(pickle.dumps(model)) == model

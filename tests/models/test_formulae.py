@@ -73,6 +73,12 @@ def test_the_elementary_functions_are_accurate():
         np.testing.assert_allclose(sines, np.sin(2 * np.pi * turns), rtol=0, atol=1e-15)
 
 
+def test_tanh_is_accurate_however_large_its_argument():
+    tanh = callable_from_python(elementary.tanh)
+    x = np.concatenate([np.linspace(-25, 25, 5001), [1e-20, 1e300, -np.inf]])
+    np.testing.assert_allclose([tanh(each) for each in x], np.tanh(x), rtol=0, atol=1e-14)
+
+
 @pytest.mark.parametrize("flattening", [0, 1e-300, 1e-14])
 def test_no_flattening_is_a_gaussian(flattening):
     curve = FlattenedGaussian(0.5, 78, 20, flattening).evaluate(NU)

@@ -1,4 +1,4 @@
-"""The exponential and the sine, written without calls or branches so that loops vectorise.
+"""The exponential, tanh and sine, written without calls or branches so that loops vectorise.
 
 The C library's versions go one channel at a time, and would be most of a model's cost.
 These agree with them to a few parts in 10¹⁶.
@@ -22,6 +22,10 @@ _OVERFLOWING_EXPONENT = 710.0
 # Taylor coefficients, highest power first: (eʳ − 1) / r in r, and sin(2πt) / t in t².
 _EXPM1_SERIES = tuple(1 / math.factorial(n) for n in range(13, 0, -1))
 _SINE_SERIES = tuple((-1) ** (n // 2) * math.tau**n / math.factorial(n) for n in range(19, 0, -2))
+
+# The Padé approximant eʳ = (even + odd) / (even − odd): even in r², and odd / r in r².
+_PADE_EVEN, _PADE_ODD = (30.0, 3360.0, 30240.0), (1.0, 420.0, 15120.0)
+_TANH_IS_ONE = 20.0
 
 
 @inlined
@@ -53,6 +57,17 @@ def exp(x: float) -> float:
 def expm1(x: float) -> float:
     scale, excess = _split_exponential(x)
     return scale * excess + (scale - 1)
+
+
+@inlined
+def tanh(x: float) -> float:
+    """(e²ˣ − 1) / (e²ˣ + 1), with e²ˣ = (eʳ)¹⁶. Its error is absolute, and under 10⁻¹⁴."""
+    r = min(max(x, -_TANH_IS_ONE), _TANH_IS_ONE) / 8
+    even, odd = _polynomial(_PADE_EVEN, r * r), r * _polynomial(_PADE_ODD, r * r)
+    above, below = even + odd, even - odd
+    for _ in range(4):
+        above, below = above * above, below * below
+    return (above - below) / (above + below)
 
 
 @inlined

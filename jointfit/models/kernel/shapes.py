@@ -7,16 +7,32 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jointfit._types import FloatArray
-from jointfit.compiled import entry_point, inlined
+from jointfit.compiled import compiled, entry_point, inlined
+from jointfit.models.kernel import network
 from jointfit.models.kernel.elementary import exp, expm1, sin_turns
 
 GAUSSIAN, FLATTENED_GAUSSIAN, SINUSOID, DAMPED_SINUSOID, TANH_STEP, TEMPLATE = range(6)
+# A network takes a term for each input and each layer, and a scaled component two beyond its own.
+INPUT, LOG_INPUT, LAYER, SET_ASIDE, SCALE = range(6, 11)
 
-# A term is one component. Its parameter i is theta[slot[i]], or fixed[i] where slot[i] is FIXED.
 MOST_PARAMETERS = 4
 FIXED = -1
 TERM = np.dtype(
-    [("shape", "i8"), ("slot", "i8", MOST_PARAMETERS), ("fixed", "f8", MOST_PARAMETERS)]
+    [
+        ("shape", "i8"),
+        # Parameter i is theta[slot[i]], or fixed[i] where slot[i] is FIXED.
+        ("slot", "i8", MOST_PARAMETERS),
+        ("fixed", "f8", MOST_PARAMETERS),
+        # Where in `tables` its constants start, what an earlier term left for it, and its output.
+        ("table", "i8"),
+        ("source", "i8"),
+        ("target", "i8"),
+        # A layer's size, and the code of its activation.
+        ("tiles", "i8"),
+        ("inputs", "i8"),
+        ("outputs", "i8"),
+        ("activation", "i8"),
+    ]
 )
 
 # Stands in for a width or period of zero, which a sampler can draw; its square is still finite.
@@ -99,10 +115,43 @@ def _add_template(signal: FloatArray, template: FloatArray, amplitude: float) ->
 
 
 @inlined
+def _set_aside(signal: FloatArray, others: FloatArray) -> None:
+    """Make way for a component that is to be scaled alone."""
+    for i in range(len(signal)):
+        others[i], signal[i] = signal[i], 0.0
+
+
+@inlined
+def _scale(signal: FloatArray, factor: FloatArray, others: FloatArray) -> None:
+    for i in range(len(signal)):
+        signal[i] = others[i] + factor[i] * signal[i]
+
+
+@inlined
 def _value(term: Any, index: int, theta: FloatArray) -> float:
     slot = term["slot"][index]
     value: float = term["fixed"][index] if slot == FIXED else theta[slot]
     return value
+
+
+@compiled
+def _work(
+    term: Any, tables: FloatArray, signal: FloatArray, a: float, b: float, c: float, d: float
+) -> None:
+    """Carry out a term that adds no curve, but writes or reads working memory."""
+    shape, table = term["shape"], tables[term["table"] :]
+    source, target = tables[term["source"] :], tables[term["target"] :]
+    if shape == SET_ASIDE:
+        _set_aside(signal, target)
+    elif shape == SCALE:
+        _scale(signal, table, source)
+    elif shape == LAYER:
+        network.apply_layer(term, table, source, target)
+    else:
+        value, low, high, floor = a, b, c, d
+        if shape == LOG_INPUT:
+            value = math.log10(max(value, floor))
+        network.set_input(term, target, (value - low) / (high - low))
 
 
 @entry_point
@@ -111,28 +160,30 @@ def sum_terms(
 ) -> bool:
     """Write the sum of `terms` into `signal`, unless `theta` is not finite: then say False.
 
-    Row 0 of `tables` is the frequency, and row k + 1 is what term k tabulated.
+    `tables` is one vector: the frequency, and then the terms' constants and working memory.
     """
     for value in theta:
         if not math.isfinite(value):
             return False
     for i in range(len(signal)):
         signal[i] = 0.0
-    frequency = tables[0]
-    for k in range(len(terms)):
-        term, table = terms[k], tables[k + 1]
+    frequency = tables
+    for term in terms:
+        shape, table = term["shape"], tables[term["table"] :]
         a, b = _value(term, 0, theta), _value(term, 1, theta)
         c, d = _value(term, 2, theta), _value(term, 3, theta)
-        if term["shape"] == GAUSSIAN:
+        if shape == GAUSSIAN:
             _add_gaussian(signal, frequency, a, b, c)
-        elif term["shape"] == FLATTENED_GAUSSIAN:
+        elif shape == FLATTENED_GAUSSIAN:
             _add_flattened_gaussian(signal, frequency, a, b, c, d)
-        elif term["shape"] == SINUSOID:
+        elif shape == SINUSOID:
             _add_sinusoid(signal, frequency, a, b, c)
-        elif term["shape"] == DAMPED_SINUSOID:
+        elif shape == DAMPED_SINUSOID:
             _add_damped_sinusoid(signal, frequency, table, a, b, c, d)
-        elif term["shape"] == TANH_STEP:
+        elif shape == TANH_STEP:
             _add_tanh_step(signal, table, a, b, c)
-        else:
+        elif shape == TEMPLATE:
             _add_template(signal, table, a)
+        else:
+            _work(term, tables, signal, a, b, c, d)
     return True
