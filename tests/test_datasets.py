@@ -1,6 +1,7 @@
 """The download, against a server on this machine. No test can reach the real address."""
 
 import hashlib
+import shutil
 import threading
 from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, HTTPServer
@@ -9,8 +10,12 @@ import pytest
 
 from jointfit import datasets
 from jointfit.errors import InputError
+from jointfit.models import Globalemu
+from jointfit.reading import read_spectra
+from networks import released_network
+from support import unavailable
 
-RELEASE = datasets._EDGES
+RELEASE, DAYS, NETWORK = datasets._EDGES, datasets._EDGES_DAYS, datasets._GLOBALEMU
 CONTENT = b"Frequency [MHz], Weight, a: Tsky [K]\r\n50,0,0\r\n60,1,3000\r\n70,1,2000\r\n"
 
 
@@ -32,8 +37,10 @@ def server(monkeypatch, tmp_path):
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
         server.status, server.content, server.requests = 200, CONTENT, 0
         server.url = f"http://127.0.0.1:{server.server_port}/spectrum.csv"
-        stand_in = replace(RELEASE, url=server.url, sha256=hashlib.sha256(CONTENT).hexdigest())
-        monkeypatch.setattr(datasets, "_EDGES", stand_in)
+        served = {"url": server.url, "sha256": hashlib.sha256(CONTENT).hexdigest()}
+        monkeypatch.setattr(datasets, "_EDGES", replace(RELEASE, **served))
+        monkeypatch.setattr(datasets, "_EDGES_DAYS", replace(DAYS, url=server.url))
+        monkeypatch.setattr(datasets, "_GLOBALEMU", [replace(each, **served) for each in NETWORK])
         monkeypatch.setattr("pooch.os_cache", lambda name: tmp_path / "cache" / name)
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         monkeypatch.delenv("JOINTFIT_DATA", raising=False)
@@ -95,3 +102,43 @@ def test_an_altered_local_copy_is_refused(monkeypatch, tmp_path):
 def test_the_pinned_hash_is_that_of_the_release(data_folder):
     content = (data_folder / RELEASE.filename).read_bytes()
     assert hashlib.sha256(content).hexdigest() == RELEASE.sha256
+
+
+def test_the_pinned_hashes_are_those_of_the_released_network(data_folder):
+    released_network(data_folder)
+    for each in NETWORK:
+        assert hashlib.sha256((data_folder / each.filename).read_bytes()).hexdigest() == each.sha256
+
+
+def test_a_network_is_downloaded_whole_unless_every_file_is_local(server, monkeypatch, tmp_path):
+    monkeypatch.setenv("JOINTFIT_DATA", str(tmp_path))
+    (tmp_path / "globalemu").mkdir()
+    for each in NETWORK[:-1]:
+        (tmp_path / each.filename).write_bytes(CONTENT)
+    for _ in range(2):
+        assert datasets.globalemu_path() == tmp_path / "cache/jointfit/globalemu"
+    assert server.requests == len(list(datasets.globalemu_path().iterdir())) == len(NETWORK)
+
+    (tmp_path / NETWORK[-1].filename).write_bytes(CONTENT)
+    assert datasets.globalemu_path() == tmp_path / "globalemu"
+
+
+def test_the_pinned_files_are_all_that_the_network_needs(data_folder, tmp_path):
+    for each in NETWORK:
+        shutil.copy(released_network(data_folder).parent / each.filename, tmp_path)
+    values = dict(zip("abcdefg", [0.05, 16.5, 1, 0.06, 1.25, 0.5, 30], strict=True))
+    whole = Globalemu(released_network(data_folder), values, [0, 1, 2])
+    assert Globalemu(tmp_path, values, [0, 1, 2]) == whole
+
+
+def test_the_days_have_distinct_names_in_the_order_of_the_file(data_folder, monkeypatch):
+    if not (data_folder / DAYS.filename).is_file():
+        unavailable(f"JOINTFIT_DATA does not hold {DAYS.filename}")
+    monkeypatch.setenv("JOINTFIT_DATA", str(data_folder))
+    days = datasets.edges_days()
+    names = list(days)
+    assert (len(names), names[0], names[-1]) == (138, "2016-250T22", "2017-094T09")
+    assert {"2016-278T20", "2016-278T22"} < set(names)
+    assert list(map(str, days.values())) == list(
+        map(str, read_spectra(data_folder / DAYS.filename))
+    )
