@@ -11,29 +11,47 @@ from typing import Any, TypeVar
 from jointfit import foregrounds, models
 from jointfit._validation import one_of, suggestion
 from jointfit.config.entry import Entry
-from jointfit.config.files import array_value, template_arrays
+from jointfit.config.files import array_value, network_folder, scaling_tables, template_arrays
 from jointfit.likelihoods import noise
+from jointfit.models.modifiers import MODIFIERS, modifiers_in
 
 _Built = TypeVar("_Built")
 
+# The kinds with arguments that come from files. Each reader takes its keys out of the parts.
+_FILE_ARGUMENTS = {"template": template_arrays, "globalemu": network_folder}
+# The modifiers whose YAML is more than their description.
+_MODIFIER_READERS = {"scaled": scaling_tables}
+
 
 def build_foreground(entry: Entry) -> foregrounds.Foreground:
-    return _build(entry, foregrounds.KINDS, default="smooth")
+    return _build(entry, entry.mapping(), foregrounds.KINDS, default="smooth")
 
 
 def build_noise(entry: Entry) -> noise.Noise:
-    return _build(entry, noise.KINDS, default="white")
+    return _build(entry, entry.mapping(), noise.KINDS, default="white")
 
 
 def build_component(entry: Entry) -> models.Component:
-    return _build(entry, models.KINDS, default=None)
+    parts, modifiers = entry.mapping(), modifiers_in(entry.value())
+    bare = {key: part for key, part in parts.items() if key not in modifiers}
+    component = _build(entry, bare, models.KINDS, default=None, other_keys=MODIFIERS)
+    for key, kind in modifiers.items():
+        described = _MODIFIER_READERS.get(kind.key, Entry.value)(parts[key])
+        with parts[key].blamed():
+            component = component._modified(kind.from_description(described))
+    return component
 
 
-def _build(entry: Entry, kinds: Mapping[str, Callable[..., _Built]], default: str | None) -> _Built:
-    parts = entry.mapping()
+def _build(
+    entry: Entry,
+    parts: dict[str, Entry],
+    kinds: Mapping[str, Callable[..., _Built]],
+    default: str | None,
+    other_keys: Collection[str] = (),
+) -> _Built:
     kind = _kind(entry, parts.pop("kind", None), kinds, default)
-    arguments = template_arrays(entry, parts) if kind == "template" else {}
-    check_keys(entry, parts, kinds[kind], supplied=arguments)
+    arguments = _FILE_ARGUMENTS[kind](entry, parts) if kind in _FILE_ARGUMENTS else {}
+    check_keys(entry, parts, kinds[kind], supplied=arguments, other_keys=other_keys)
     for key, part in parts.items():
         if key in arguments:
             continue
@@ -65,14 +83,15 @@ def check_keys(
     parts: Mapping[str, Entry],
     function: Callable[..., Any],
     supplied: Collection[str] = (),
+    other_keys: Collection[str] = (),
 ) -> None:
-    """Hold the keys of `entry` against the arguments of `function`."""
+    """Hold the keys of `entry` against the arguments of `function`. `other_keys` are for hints."""
     arguments = inspect.signature(function).parameters
     if any(argument.kind is argument.VAR_KEYWORD for argument in arguments.values()):
         return
     for key, part in parts.items():
         if key not in arguments:
-            raise part.error(f"Unknown key {key!r}. {suggestion(key, arguments)}")
+            raise part.error(f"Unknown key {key!r}. {suggestion(key, [*arguments, *other_keys])}")
     for key, argument in arguments.items():
         is_given = key in supplied or (key in parts and not parts[key].is_empty)
         if argument.default is argument.empty and not is_given:

@@ -2,9 +2,13 @@
 
 from typing import Any
 
+from jointfit import datasets
 from jointfit._channels import as_ranges
+from jointfit._types import FloatArray
+from jointfit._validation import one_of
 from jointfit.config.entry import Entry
 from jointfit.reading import read_spectrum
+from jointfit.reading.arrays import read_array
 from jointfit.reading.options import MATRICES, OPTION_NAMES, checked_options
 from jointfit.reading.quantities import read_quantity
 from jointfit.reading.units import Unit
@@ -12,6 +16,7 @@ from jointfit.reading.units import Unit
 READING_KEYS = ("index", *OPTION_NAMES)
 SELECTION_KEYS = ("band", "mask")
 _TEMPLATE_ARRAYS = ("frequency", "temperature")
+_NETWORKS = {"globalemu": datasets.globalemu_path}
 
 
 def reading_option(key: str, entry: Entry) -> Any:
@@ -64,6 +69,61 @@ def _template_table(entry: Entry, parts: dict[str, Entry]) -> dict[str, Any]:
     paths = source.paths()
     with source.blamed():
         table = read_spectrum(paths, **options)
-    span = f"{table.temperature.min():.6g} to {table.temperature.max():.6g} K"
-    entry.files_read.append(f"{entry.keys}: {table}, {span}")
+    entry.files_read.append(f"{entry.keys}: {table}, {_span(table.temperature)} K")
     return {role: getattr(table, role) for role in _TEMPLATE_ARRAYS}
+
+
+def network_folder(entry: Entry, parts: dict[str, Entry]) -> dict[str, Any]:
+    """An emulator's `folder`, or that of the released network which `dataset` names."""
+    if ("folder" in parts) == ("dataset" in parts):
+        raise entry.error("Give either a folder, or `dataset: globalemu` for the released network.")
+    if "folder" in parts:
+        folder = parts.pop("folder")
+        return {"folder": folder.value() if folder.is_mapping else folder.path()}
+    dataset = parts.pop("dataset")
+    name = dataset.text()
+    with dataset.blamed():
+        return {"folder": _NETWORKS[one_of("dataset", name, _NETWORKS)]()}
+
+
+def scaling_tables(entry: Entry) -> list[dict[str, Any]]:
+    """The frequency and factor of each table under `scaled`."""
+    return [_scaling_table(item) for item in (entry.items() if entry.is_list else [entry])]
+
+
+def _scaling_table(entry: Entry) -> dict[str, Any]:
+    parts = entry.mapping(("frequency", "factor", "path"))
+    if list(parts) == ["path"]:
+        table = _plain_numbers(parts["path"])
+        if table.shape[1:] != (2,):
+            raise entry.error(
+                f"Expected two columns, MHz and factor, not an array of shape {table.shape}."
+            )
+        frequency, factor = table.T
+        entry.files_read.append(
+            f"{entry.keys}: {parts['path'].path().name}: factor {_span(factor)}, "
+            f"at {_span(frequency)} MHz"
+        )
+        return {"frequency": frequency, "factor": factor}
+    if parts.keys() != {"frequency", "factor"}:
+        raise entry.error("Give a frequency and a factor, or the path of a file that holds both.")
+    factor = parts["factor"].value()
+    if isinstance(factor, str):
+        factor = _plain_numbers(parts["factor"])
+        entry.files_read.append(
+            f"{entry.keys}: {parts['factor'].path().name}: factor {_span(factor)}"
+        )
+    return {"frequency": array_value(parts["frequency"], "frequency"), "factor": factor}
+
+
+def _plain_numbers(entry: Entry) -> FloatArray:
+    path = entry.path()
+    with entry.blamed():
+        values, _ = read_array(path)
+    if not values.size:
+        raise entry.error(f"{path}: The array is empty.")
+    return values
+
+
+def _span(values: FloatArray) -> str:
+    return f"{values.min():.6g} to {values.max():.6g}"

@@ -8,6 +8,7 @@ import pytest
 
 from jointfit.config import read_job
 from jointfit.likelihoods import Likelihood
+from networks import released_network
 
 ROOT = Path(__file__).parents[2]
 MOCK, EDGES_MODELS = ROOT / "likelihoods/mock.yaml", ROOT / "models/edges.yaml"
@@ -65,6 +66,17 @@ def test_the_atlas_has_every_combination():
     sets = read_job(MOCK, ROOT / "models/atlas.yaml").sets
     assert len(sets) == 6
     assert sets["flattened + ripple"].ingredients == {"signal": "flattened", "systematic": "ripple"}
+
+
+def test_the_emulator_is_the_released_network_over_its_whole_range(data_folder, monkeypatch):
+    folder = released_network(data_folder)
+    monkeypatch.setenv("JOINTFIT_DATA", str(data_folder))
+    sets = read_job(MOCK, ROOT / "models/emulator.yaml").sets
+    signal, _ = sets["emulator + ripple"].model.components
+    ranges = np.array([prior.support for prior in signal.free.values()])
+    ranges[:3] = np.log10(ranges[:3])
+    trained = [np.loadtxt(folder / f"data_{end}.txt") for end in ("mins", "maxs")]
+    np.testing.assert_allclose(ranges.T, trained, rtol=1e-3)
 
 
 RESAVINGS = {
