@@ -41,18 +41,19 @@ _GLOBALEMU_URL = (
     "https://raw.githubusercontent.com/htjb/globalemu/"
     "a5fc97db0c257cf3e38485fe56276c8827432c03/T_release"
 )
+_GLOBALEMU_SHA256 = {
+    "AFB.txt": "78294dcc055ddd6d36896a198e96f1865f53914b4e1b324228a9da8c9749e1e0",
+    "cdf.txt": "f990c7e5ff01a3c462073f36335d17745ec31b3dbdc383e4abebcde3b6be6b45",
+    "data_maxs.txt": "8beb28c72c5e6ec7e51e2be836d0db35300e8dd63df19b2f29e6e3952c499ba1",
+    "data_mins.txt": "b877bfba1c7f9dbeeba6cb74e1b69c4792c3be8887d9a19e656dbf64e0520e4b",
+    "labels_stds.npy": "eb55b6ce9a0be833c69c8cda4f71eb1a3e466db9bb550f8e4fbb28de35fa0606",
+    "model.h5": "be9e179b645f4405e804584bc6db7e3b97a09ceb4ed5193377540563bcb45646",
+    "preprocess_settings.pkl": "f5bedecf9e702f08b70688c13ba1dd7fbac844e62612c7802f8b3c5a5534dc0f",
+    "z.txt": "a13b19df8eea3dc1c0e32e17e5e89fc664e8729d3eb2d5d28edfad04f4c3161d",
+}
 _GLOBALEMU = tuple(
     _Release(f"globalemu/{name}", f"{_GLOBALEMU_URL}/{name}", sha256, "give Globalemu its folder")
-    for name, sha256 in {
-        "AFB.txt": "78294dcc055ddd6d36896a198e96f1865f53914b4e1b324228a9da8c9749e1e0",
-        "cdf.txt": "f990c7e5ff01a3c462073f36335d17745ec31b3dbdc383e4abebcde3b6be6b45",
-        "data_maxs.txt": "8beb28c72c5e6ec7e51e2be836d0db35300e8dd63df19b2f29e6e3952c499ba1",
-        "data_mins.txt": "b877bfba1c7f9dbeeba6cb74e1b69c4792c3be8887d9a19e656dbf64e0520e4b",
-        "labels_stds.npy": "eb55b6ce9a0be833c69c8cda4f71eb1a3e466db9bb550f8e4fbb28de35fa0606",
-        "model.h5": "be9e179b645f4405e804584bc6db7e3b97a09ceb4ed5193377540563bcb45646",
-        "preprocess_settings.pkl": "f5bedecf9e702f08b70688c13ba1dd7fbac844e62612c7802f8b3c5a5534dc0f",
-        "z.txt": "a13b19df8eea3dc1c0e32e17e5e89fc664e8729d3eb2d5d28edfad04f4c3161d",
-    }.items()
+    for name, sha256 in _GLOBALEMU_SHA256.items()
 )
 
 

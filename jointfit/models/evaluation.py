@@ -2,8 +2,10 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
+import numba
 import numpy as np
 
 from jointfit._types import FloatArray
@@ -13,6 +15,10 @@ from jointfit.models.kernel import shapes
 from jointfit.models.modifiers import Modifiable
 from jointfit.models.program import Argument, Program, Slot
 from jointfit.priors import Prior
+
+# The same for every model. Inferring them each time would be half the cost of `Model.evaluate`.
+_TERMS = numba.typeof(np.empty(0, shapes.TERM))  # type: ignore[no-untyped-call]
+_TYPES = (_TERMS, VECTOR, INPUT_VECTOR, VECTOR)
 
 
 class CompiledTerm(Modifiable):
@@ -63,9 +69,7 @@ class Evaluator:
         self.is_compiled = not self._functions
         self._frequency = frequency
         self._signal = np.zeros(len(frequency))
-        self._sum_terms = bind(
-            shapes.sum_terms, self.terms, self.tables, rest=[INPUT_VECTOR, VECTOR]
-        )
+        self._sum_terms = partial(bind(shapes.sum_terms, rest=_TYPES), self.terms, self.tables)
 
     def overwrite(self, theta: FloatArray) -> FloatArray:
         """The curve, in a buffer that the next call reuses, and not yet known to be finite."""

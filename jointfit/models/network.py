@@ -113,7 +113,7 @@ class Network:
         return Interval(*ends.tolist())
 
     def _starts_at_zero(self, index: int) -> bool:
-        return bool(np.isclose(self.low[index], np.log10(_FOR_ZERO)))
+        return math.isclose(self.low[index], math.log10(_FOR_ZERO))
 
     def write(self, program: Program, arguments: Sequence[Argument], logs: Collection[int]) -> None:
         """Add the terms that run the network, with the parameters at `logs` logged."""

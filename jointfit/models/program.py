@@ -31,12 +31,14 @@ class Program:
         self.frequency = frequency
         self._terms: list[NDArray[np.void]] = []
         self._tables: list[FloatArray] = []
+        self._size = 0
         self.store(frequency)
 
     def store(self, values: FloatArray) -> int:
         """Put `values` in the tables, and say where they start."""
-        start = sum(map(len, self._tables))
-        self._tables += [values.ravel(), np.zeros(-values.size % _LINE)]
+        start, gap = self._size, np.zeros(-values.size % _LINE)
+        self._tables += [values.ravel(), gap]
+        self._size += values.size + gap.size
         return start
 
     def add(self, shape: int, arguments: Sequence[Argument] = (), **fields: int) -> None:
@@ -53,8 +55,7 @@ class Program:
         self._terms.append(term)
 
     def arrays(self) -> tuple[NDArray[np.void], FloatArray]:
-        size = sum(map(len, self._tables))
-        memory = np.empty(size + _LINE)
+        memory = np.empty(self._size + _LINE)
         start = -memory.ctypes.data // memory.itemsize % _LINE
-        tables = np.concatenate(self._tables, out=memory[start : start + size])
+        tables = np.concatenate(self._tables, out=memory[start : start + self._size])
         return np.array(self._terms, dtype=shapes.TERM), tables
