@@ -8,6 +8,8 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
+from networks import released_network
+
 NOTEBOOKS = Path(__file__).parents[1] / "notebooks"
 
 
@@ -36,7 +38,8 @@ def _errors(output):
 
 def test_the_notebooks_are_committed_without_outputs():
     paths = sorted(NOTEBOOKS.glob("*.ipynb"))
-    assert [path.stem for path in paths] == ["1-tour", "2-edges", "3-smooth-signals", "4-leda"]
+    expected = ["1-tour", "2-edges", "3-smooth-signals", "4-leda", "5-emulator"]
+    assert [path.stem for path in paths] == expected
     for path in paths:
         cells = nbformat.read(path, as_version=4).cells
         assert not any(cell.get("outputs") or cell.get("execution_count") for cell in cells)
@@ -121,6 +124,31 @@ def test_leda(run):
     )
     for name, value in found["simulated"].items():  # The notebook restates the starter file.
         assert f"{name.rpartition('_')[2]}={float(value)}" in found["provenance"]
+
+
+def test_emulator(run, data_folder, monkeypatch):
+    monkeypatch.setenv("JOINTFIT_DATA", str(released_network(data_folder).parent))
+    found = run(
+        "5-emulator",
+        figures=5,
+        evidences="{k: (v.log_evidence, v.log_evidence_error) for k, v in comparison.items()}",
+        rms="{name: 1000 * result.rms for name, result in comparison.items()}",
+        left="float(np.quantile(left, 0.95))",
+        trough="1000 * float(injected.evaluate([70])[0])",
+        bands="[band[[0, 3], 30].tolist() for band in (prior_band, edges_band, mock_band)]",
+    )
+    for first, second, log_odds in (
+        ("flattened profile", "emulator", 72.6),
+        ("emulator + ripple", "ripple", 0),
+    ):
+        (a, a_error), (b, b_error) = found["evidences"][first], found["evidences"][second]
+        assert abs(a - b - log_odds) < 4 * math.hypot(a_error, b_error), first
+    assert 37.4 < found["rms"]["emulator"] < found["rms"]["foreground only"]
+    assert found["left"] < 2
+
+    prior, edges, mock = (high - low for low, high in found["bands"])  # At 70 MHz.
+    assert mock < prior / 2 < edges
+    assert found["bands"][2][0] < found["trough"] < found["bands"][2][1]
 
 
 def test_a_function_defined_in_a_cell_runs_with_live_progress(tmp_path):
