@@ -76,7 +76,7 @@ def edges_path() -> Path:
 
 
 def edges_days() -> dict[str, Spectrum]:
-    """The 138 daily spectra behind `edges()`, in the order of the EDGES Collaboration's file.
+    """138 daily spectra of the EDGES low band, in the order of the EDGES Collaboration's file.
 
     A name is the year, the day of the year and the hour of the file's time stamp, as ISO 8601
     writes them: "2016-250T22". One day has two spectra. The file is found as in `edges_path`.

@@ -32,10 +32,9 @@ def build_foreground(description: Description) -> Foreground:
 
 
 def _component(description: Description) -> Component:
-    modifiers = modifiers_in(description) if isinstance(description, Mapping) else {}
-    bare = (
-        {k: v for k, v in description.items() if k not in modifiers} if modifiers else description
-    )
+    _require_kind("model", description)
+    modifiers = modifiers_in(description)
+    bare = {key: value for key, value in description.items() if key not in modifiers}
     component = _build("model", models.KINDS, bare)
     for key, modifier in modifiers.items():
         component = component._modified(modifier.from_description(description[key]))
@@ -45,8 +44,7 @@ def _component(description: Description) -> Component:
 def _build(
     what: str, kinds: Mapping[str, Callable[..., _Built]], description: Description
 ) -> _Built:
-    if not isinstance(description, Mapping) or "kind" not in description:
-        raise InputError(f"A {what} is described by a mapping with a 'kind', not {description!r}.")
+    _require_kind(what, description)
     arguments = dict(description)
     kind = one_of(f"kind of {what}", arguments.pop("kind"), kinds)
     known = inspect.signature(kinds[kind]).parameters
@@ -54,3 +52,8 @@ def _build(
         for key in arguments:
             one_of(f"{kind} argument", key, known)
     return kinds[kind](**arguments)
+
+
+def _require_kind(what: str, description: object) -> None:
+    if not isinstance(description, Mapping) or "kind" not in description:
+        raise InputError(f"A {what} is described by a mapping with a 'kind', not {description!r}.")

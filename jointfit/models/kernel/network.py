@@ -49,8 +49,8 @@ def apply_layer(term: Any, weights: FloatArray, source: FloatArray, target: Floa
 def _emit_weigh(context: Any, builder: Any, signature: Any, values: Any) -> None:
     """total[:TILE] = weights[0] + weights[1 : 1 + count] @ given.reshape(-1, TILE)[:count].
 
-    Written as a loop it takes several times as long, because numba cannot tell that the arrays do
-    not overlap, and so stores the total after every product.
+    numba cannot tell that the arrays do not overlap, so a plain loop would store the total after
+    every product.
     """
     total, weights, given = (
         context.make_array(kind)(context, builder, value).data
