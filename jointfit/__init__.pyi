@@ -2,6 +2,9 @@
 from . import datasets as datasets
 from . import models as models
 from . import plots as plots
+from .averaging import average as average
+from .checks.foreground import ForegroundSensitivity as ForegroundSensitivity
+from .checks.foreground import foreground_sensitivity as foreground_sensitivity
 from .checks.injection import InjectionTest as InjectionTest
 from .checks.injection import injection_test as injection_test
 from .checks.null import NullTest as NullTest
@@ -9,6 +12,8 @@ from .checks.null import null_test as null_test
 from .checks.sensitivity import PriorSensitivity as PriorSensitivity
 from .checks.sensitivity import prior_sensitivity as prior_sensitivity
 from .checks.stored import load_checks as load_checks
+from .checks.tension import Tension as Tension
+from .checks.tension import tension as tension
 from .config import read_job as read_job
 from .errors import InputError as InputError
 from .errors import JointfitError as JointfitError

@@ -6,10 +6,12 @@ import json
 import re
 import unicodedata
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from jointfit._types import FloatArray
+from jointfit.likelihoods.spectra import ALONE, ByName, named
 from jointfit.spectrum import Spectrum
 
 _SPECTRUM_ARRAYS = ("frequency", "temperature", "sigma", "weight", "covariance")
@@ -38,12 +40,27 @@ def from_npz(content: bytes) -> dict[str, FloatArray]:
         return dict(archive)
 
 
-def spectrum_arrays(spectrum: Spectrum) -> dict[str, FloatArray]:
-    arrays = {name: getattr(spectrum, name) for name in _SPECTRUM_ARRAYS}
-    return {name: array for name, array in arrays.items() if array is not None}
+def spectrum_arrays(given: ByName[Spectrum]) -> dict[str, FloatArray]:
+    """Those of many spectra have keys such as "low/frequency"."""
+    return {
+        f"{name}/{key}" if name else key: array
+        for name, spectrum in named(given).items()
+        for key in _SPECTRUM_ARRAYS
+        if (array := getattr(spectrum, key)) is not None
+    }
 
 
-def spectrum_checksums(spectrum: Spectrum) -> dict[str, str]:
+def spectra_from(arrays: Mapping[str, FloatArray], provenance: ByName[str]) -> ByName[Spectrum]:
+    """The inverse of `spectrum_arrays`."""
+    own: dict[str, dict[str, Any]] = {name: {} for name in named(provenance)}
+    for path, array in arrays.items():
+        name, _, key = path.rpartition("/")
+        own[name][key] = array
+    spectra = {name: Spectrum(**own[name], provenance=p) for name, p in named(provenance).items()}
+    return spectra.get(ALONE, spectra)
+
+
+def spectrum_checksums(spectrum: ByName[Spectrum]) -> dict[str, str]:
     return {
         name: checksum(array.astype("<f8").tobytes())
         for name, array in spectrum_arrays(spectrum).items()

@@ -10,6 +10,7 @@ from jointfit._types import Description
 from jointfit.chains.encoding import (
     folder_name,
     from_npz,
+    spectra_from,
     spectrum_arrays,
     spectrum_checksums,
     to_json,
@@ -17,6 +18,8 @@ from jointfit.chains.encoding import (
 )
 from jointfit.chains.folder import CHECKPOINTS, MANIFEST, SETS, SPECTRUM, RunFolder
 from jointfit.errors import StorageError
+from jointfit.likelihoods.problem import BY_NAME
+from jointfit.likelihoods.spectra import ByName, named
 from jointfit.samplers.options import Settings
 from jointfit.spectrum import Spectrum
 
@@ -30,26 +33,29 @@ class SetEntry:
     noise: Description
     repeats: int
     ingredients: dict[str, str] = field(default_factory=dict)
+    foreground: Description | None = None  # Unless it is the comparison's.
 
 
 @dataclass(frozen=True)
 class Manifest:
-    provenance: str
+    provenance: ByName[str]  # It also gives the order of many spectra.
     spectrum_sha256: dict[str, str]
-    foreground: Description
+    foreground: Description | None
     settings: Settings
     sets: dict[str, SetEntry]
 
     def description(self, name: str) -> Description:
         entry = self.sets[name]
-        return {"foreground": self.foreground, "model": entry.model, "noise": entry.noise}
+        foreground = entry.foreground or self.foreground
+        return {"foreground": foreground, "model": entry.model, "noise": entry.noise}
 
     def extended_by(self, asked: "Manifest") -> "Manifest":
         """This manifest with the sets and repeats of `asked` added."""
         sets = dict(self.sets)
         for name, entry in asked.sets.items():
             sets[name] = replace(entry, repeats=max(entry.repeats, sets.get(name, entry).repeats))
-        return replace(self, settings=asked.settings, sets=sets)
+        foreground = self.foreground or asked.foreground
+        return replace(self, foreground=foreground, settings=asked.settings, sets=sets)
 
 
 def run_path(name: str, repeat: int) -> str:
@@ -64,7 +70,7 @@ def checkpoint_path(name: str, repeat: int) -> str:
     return f"{CHECKPOINTS}/{folder_name(name)}-{repeat}.zip"
 
 
-def write_manifest(folder: RunFolder, manifest: Manifest, spectrum: Spectrum) -> None:
+def write_manifest(folder: RunFolder, manifest: Manifest, spectrum: ByName[Spectrum]) -> None:
     folder.write(SPECTRUM, to_npz(spectrum_arrays(spectrum)))
     content = asdict(manifest)
     for name, entry in content["sets"].items():
@@ -86,7 +92,13 @@ def read_manifest(folder: RunFolder) -> Manifest | None:
                 f"up to {FORMAT_VERSION}. Upgrade jointfit."
             )
         sets = {
-            name: SetEntry(entry["model"], entry["noise"], entry["repeats"], entry["ingredients"])
+            name: SetEntry(
+                entry["model"],
+                entry["noise"],
+                entry["repeats"],
+                entry["ingredients"],
+                entry.get("foreground"),
+            )
             for name, entry in stored["sets"].items()
         }
         settings = Settings(**stored["settings"])
@@ -97,27 +109,29 @@ def read_manifest(folder: RunFolder) -> Manifest | None:
         raise StorageError(f"{folder.path / MANIFEST} is damaged ({error!r}).") from error
 
 
-def read_stored_spectrum(folder: RunFolder, manifest: Manifest) -> Spectrum:
+def read_stored_spectrum(folder: RunFolder, manifest: Manifest) -> ByName[Spectrum]:
     try:
-        spectrum = Spectrum(
-            **from_npz(folder.read(SPECTRUM) or b""), provenance=manifest.provenance
-        )
+        spectrum = spectra_from(from_npz(folder.read(SPECTRUM) or b""), manifest.provenance)
         if spectrum_checksums(spectrum) != manifest.spectrum_sha256:
             raise ValueError("these are not the data that were fitted")
-    except (ValueError, TypeError, EOFError, zipfile.BadZipFile) as error:
+    except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
         raise StorageError(f"{folder.path / SPECTRUM} is missing or damaged: {error}") from error
     return spectrum
 
 
 def differences(stored: Manifest, asked: Manifest) -> list[str]:
     """One line for each reason why the stored results do not answer what is asked."""
+    names, asked_names = ([*filter(None, named(each.provenance))] for each in (stored, asked))
+    if names != asked_names:
+        return [f"the spectra were named {_brief(names)}, now {_brief(asked_names)}"]
     arrays = sorted(stored.spectrum_sha256.keys() | asked.spectrum_sha256.keys())
     found = [
         f"the data: their {name} differs"
         for name in arrays
         if stored.spectrum_sha256.get(name) != asked.spectrum_sha256.get(name)
     ]
-    found += _changes("foreground", stored.foreground, asked.foreground)
+    if stored.foreground and asked.foreground:
+        found += _changes("foreground", stored.foreground, asked.foreground)
     settings = stored.settings
     if settings.refine is None:  # Format 1 made no choice, so later runs are free to.
         settings = replace(
@@ -128,6 +142,9 @@ def differences(stored: Manifest, asked: Manifest) -> list[str]:
         if old := stored.sets.get(name):
             found += _model_changes(f"set {name!r}:", old.model, entry.model)
             found += _changes(f"set {name!r}: noise", old.noise, entry.noise)
+            if old.foreground or entry.foreground:
+                pair = (each.description(name)["foreground"] for each in (stored, asked))
+                found += _changes(f"set {name!r}: foreground", *pair)
     return found
 
 
@@ -143,15 +160,15 @@ def _model_changes(where: str, old: list[Description], new: list[Description]) -
 def _changes(where: str, old: Any, new: Any) -> Iterator[str]:
     if old == new:
         return
-    # A mapping of one key is a prior, which reads better whole.
+    # A prior, which is a mapping of one key, reads better whole. So does a change of kind.
     if (
         isinstance(old, dict)
         and isinstance(new, dict)
-        and old.keys() == new.keys()
-        and len(old) > 1
+        and old.get("kind") == new.get("kind")
+        and (len(old) > 1 or BY_NAME in old)
     ):
-        for key in old:
-            yield from _changes(f"{where} {key}", old[key], new[key])
+        for key in old | new:
+            yield from _changes(f"{where} {key}", old.get(key), new.get(key))
     elif where.endswith("fingerprint"):
         yield f"{where}: the function's code, or a value that it uses, has changed"
     else:

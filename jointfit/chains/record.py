@@ -16,6 +16,7 @@ from jointfit.errors import StorageError
 from jointfit.evidence.diagnostics import diagnose
 from jointfit.evidence.posterior import Posterior
 from jointfit.likelihoods import Decomposition
+from jointfit.likelihoods.spectra import ALONE
 
 _SUMMARY = "result.json"
 _CURVES = "curves.npz"
@@ -41,7 +42,7 @@ _LIBRARIES = ("jointfit", "numpy", "scipy", "numba", "anesthetic", "pymultinest"
 def record_files(posterior: Posterior, account: Description) -> dict[str, bytes]:
     """All that is kept of a run. Curves are kept too, so that opening it needs no model code."""
     likelihood, run, best_point = posterior.likelihood, posterior.run, posterior.best_point
-    best = likelihood.decompose(best_point)
+    best = likelihood._end_to_end(best_point)
     chain = io.BytesIO()
     rows = [likelihood.prior_transform(run.cube), run.log_likelihood, run.birth_contour]
     # Contours must keep their exact order. Parameters need fewer digits, and size matters.
@@ -52,7 +53,7 @@ def record_files(posterior: Posterior, account: Description) -> dict[str, bytes]
         _NAMES: "".join(f"{name} {label}\n" for name, label in pairs).encode(),
         _CURVES: to_npz(_curves(posterior, best)),
     }
-    if account["refinement"] and account["refinement"]["is_used"]:
+    if posterior.has_own_draws:
         draws = {"points": posterior.points, "log_likelihood": posterior.best.log_likelihood}
         files[_POSTERIOR] = to_npz(draws | {"weights": posterior.weights})
     summary = {
@@ -68,6 +69,9 @@ def record_files(posterior: Posterior, account: Description) -> dict[str, bytes]
         "priors": [prior.describe() for prior in likelihood.priors],
         "ordered": likelihood.ordered,
         "components": list(best.components),
+        "spectra": {
+            o.name: [c.name for c in o.components] for o in likelihood._observations.values()
+        },
         "best_point": best_point.tolist(),
         "best_log_likelihood": likelihood(best_point),
         "rms": float(np.sqrt(np.mean(best.residuals**2))),
@@ -81,14 +85,21 @@ def record_files(posterior: Posterior, account: Description) -> dict[str, bytes]
 
 
 def _curves(posterior: Posterior, best: Decomposition) -> dict[str, FloatArray]:
-    def stacked(parts: Decomposition) -> FloatArray:
-        return np.array([parts.foreground, *parts.components.values()])
-
+    """Many spectra lie end to end."""
     count = int(np.clip(_MOST_BAND_VALUES // len(best.residuals), 20, _BAND_DRAWS))
-    draws = [stacked(posterior.likelihood.decompose(point)) for point in posterior.draws(count)]
+    generator, bands = posterior.stream.generator("foregrounds"), []
+    for observation, points in posterior.likelihood._split(posterior.draws(count)):
+        foregrounds, components = observation.draw_curves(points, generator)
+        residuals = observation.spectrum.temperature - sum(components.values(), foregrounds)
+        parts = (components.get(name, 0 * foregrounds) for name in best.components)
+        bands.append(
+            np.quantile([foregrounds, *parts, residuals], [*BAND_QUANTILES.values()], axis=1)
+        )
+    quantiles = np.concatenate(bands, axis=-1)
     return {
-        "best": stacked(best),
-        "quantiles": np.quantile(draws, list(BAND_QUANTILES.values()), axis=0),
+        "best": np.array([best.foreground, *best.components.values()]),
+        "quantiles": quantiles[:, :-1],
+        "residual_quantiles": quantiles[:, -1],
         "residuals": best.residuals,
         "sigma": best.sigma,
     }
@@ -106,6 +117,7 @@ class Record:
             for key in ("log_evidence", "log_evidence_error"):  # Format 1 has no refinement.
                 self.summary.setdefault(f"nested_{key}", self.summary[key])
             self.summary.setdefault("refinement", None)
+            self.summary.setdefault("spectra", {ALONE: self.summary["components"]})
         except (ValueError, KeyError, TypeError):
             raise self._damaged(_SUMMARY) from None
         self._held: dict[str, bytes] = {}
@@ -121,10 +133,14 @@ class Record:
 
     @property
     def is_refined(self) -> bool:
+        return bool(self.summary["refinement"] and self.summary["refinement"]["is_used"])
+
+    @property
+    def has_posterior(self) -> bool:
         return _POSTERIOR in self._checksums
 
     def posterior(self) -> dict[str, FloatArray]:
-        """Of a refined run: `points`, and their `log_likelihood` and `weights`."""
+        """If it has one: `points`, and their `log_likelihood` and `weights`."""
         return from_npz(self._read(_POSTERIOR))
 
     def curves(self) -> dict[str, FloatArray]:

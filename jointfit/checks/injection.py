@@ -1,6 +1,6 @@
 """Whether signals drawn from the prior come back without bias, and with honest error bars."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -12,6 +12,8 @@ from jointfit.checks.trials import Trial, check_path, require_result, run_trials
 from jointfit.errors import InputError
 from jointfit.evidence.posterior import Posterior
 from jointfit.evidence.statistics import mean_and_deviation, unwrapped, wrapped
+from jointfit.likelihoods import Likelihood
+from jointfit.likelihoods.spectra import for_each, named
 from jointfit.results.display import html_lines
 from jointfit.results.result import Result
 from jointfit.samplers.seeds import Stream
@@ -118,17 +120,20 @@ def injection_test(
     numbers = range(1, whole_number("injections", injections, 2) + 1)
     noise_factor = positive_number("noise_factor", noise_factor)
     base_seed = seed_for(result, seed)
-    problem, foreground = result._problem, result.foreground["best"].to_numpy()
+    skies = {name: own.foreground["best"].to_numpy() for name, own in result._curves.items()}
+    problem = result._problem
 
     def trial(number: int) -> Trial:
         likelihood, stream = result.likelihood, Stream(base_seed, "injection", number)
         generator = stream.generator("truth")
         truth = likelihood.prior_transform(generator.random(len(result.names)))
-        components = likelihood.decompose(truth).components
-        noise = noise_factor * likelihood.draw_noise(truth, generator)
-        spectrum = result.spectrum.with_temperature(foreground + sum(components.values()) + noise)
-        summarise = partial(_recovery, truth, components, foreground)
-        return Trial(replace(problem, spectrum=spectrum), stream, summarise)
+        curves = {name: own.components for name, own in named(likelihood.decompose(truth)).items()}
+        temperatures = {
+            name: skies[name] + sum(curves[name].values()) + noise_factor * noise
+            for name, noise in named(likelihood.draw_noise(truth, generator)).items()
+        }
+        summarise = partial(_recovery, truth, curves, skies)
+        return Trial(problem.with_temperatures(temperatures), stream, summarise)
 
     def conclude(outcomes: dict[str, Any]) -> Description:
         return {
@@ -146,8 +151,8 @@ def injection_test(
 
 def _recovery(
     truth: FloatArray,
-    components: dict[str, FloatArray],
-    foreground: FloatArray,
+    components: dict[str, dict[str, FloatArray]],
+    skies: dict[str, FloatArray],
     posterior: Posterior,
     _account: Description,
 ) -> Description:
@@ -163,13 +168,22 @@ def _recovery(
         outcome["errors"][name] = float(wrapped(mean - true) if periodic else mean - true)
         outcome["deviations"][name] = deviation
         outcome["ranks"][name] = float(weights[values < true].sum())
+    return outcome | {"absorbed": _absorbed(likelihood, components, skies)}
 
-    def absorbed(curve: FloatArray) -> float | None:
-        left = likelihood.foreground.fit(
-            likelihood.spectrum.with_temperature(foreground + curve)
-        ).rms
-        size = float(np.sqrt(np.mean(curve**2)))
-        # Below this, the fit's rounding error is all that would be measured.
-        return 1 - left / size if size > 1e-10 * np.abs(foreground).max() else None
 
-    return outcome | {"absorbed": {name: absorbed(curve) for name, curve in components.items()}}
+def _absorbed(
+    likelihood: Likelihood,
+    components: dict[str, dict[str, FloatArray]],
+    skies: dict[str, FloatArray],
+) -> dict[str, float | None]:
+    """For each component, over all the spectra that it is in."""
+    spectra, foregrounds = named(likelihood.spectrum), for_each(likelihood.foreground, skies)
+    pairs: dict[str, list[FloatArray]] = {}
+    for name, curves in components.items():
+        for component, curve in curves.items():
+            fit = foregrounds[name].fit(spectra[name].with_temperature(skies[name] + curve))
+            pairs.setdefault(component, []).append(np.array([fit.residuals, curve]))
+    sizes = {key: np.sqrt(np.mean(np.hstack(own) ** 2, axis=1)) for key, own in pairs.items()}
+    # Below this, the fit's rounding error is all that would be measured.
+    least = 1e-10 * max(np.abs(sky).max() for sky in skies.values())
+    return {key: 1 - left / size if size > least else None for key, (left, size) in sizes.items()}

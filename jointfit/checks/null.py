@@ -1,6 +1,6 @@
 """How often data with no signal would give a Bayes factor as large as the one observed."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, Unpack
 
@@ -8,10 +8,18 @@ import numpy as np
 
 from jointfit._types import Description, FloatArray
 from jointfit._validation import whole_number
-from jointfit.checks.trials import Trial, check_path, require_result, run_trials, seed_for
+from jointfit.checks.trials import (
+    Trial,
+    check_path,
+    log_evidence,
+    require_result,
+    run_trials,
+    seed_for,
+)
 from jointfit.errors import InputError
-from jointfit.evidence.posterior import Posterior
+from jointfit.likelihoods.spectra import named
 from jointfit.results.comparison import require_same_data
+from jointfit.results.ranking import ranking_obstacle
 from jointfit.results.result import Result
 from jointfit.samplers.seeds import Stream
 from jointfit.workers.options import ExecutionOptions
@@ -75,22 +83,22 @@ def null_test(
     require_result("signal", signal)
     require_result("null", null)
     require_same_data(signal.spectrum, null.spectrum)
-    if signal.description["foreground"] != null.description["foreground"]:
-        raise InputError("The two sets have different foregrounds, so they cannot be ranked.")
+    if obstacle := ranking_obstacle({"signal": signal, "null": null}):
+        raise InputError(f"The two sets cannot be ranked: {obstacle}")
     if signal.description == null.description:
         raise InputError("signal and null are the same model set.")
     numbers = range(1, whole_number("simulations", simulations, 1) + 1)
     base_seed = seed_for(signal, seed)
     problems = {"signal": signal._problem, "null": null._problem}
-    truth = null.spectrum.temperature - null.residuals
+    truths = {name: own.spectrum.temperature - own.residuals for name, own in null._curves.items()}
     best_point = np.array(list(null.best_fit.values()))
 
     def trial(role: str, number: int) -> Trial:
         generator = Stream(base_seed, "null test", number).generator()
-        temperature = truth + null.likelihood.draw_noise(best_point, generator)
-        spectrum = problems[role].spectrum.with_temperature(temperature)
+        noise = named(null.likelihood.draw_noise(best_point, generator))
+        problem = problems[role].with_temperatures({k: truths[k] + noise[k] for k in truths})
         stream = Stream(base_seed, f"null test, {role}", number)
-        return Trial(replace(problems[role], spectrum=spectrum), stream, _log_evidence)
+        return Trial(problem, stream, log_evidence)
 
     def conclude(outcomes: dict[str, Any]) -> Description:
         return {
@@ -105,7 +113,3 @@ def null_test(
     trials = {f"{role}-{n}": partial(trial, role, n) for role in problems for n in numbers}
     path = check_path("null", [signal, null], base_seed)
     return NullTest._from_summary(run_trials(signal, path, trials, conclude, options))
-
-
-def _log_evidence(posterior: Posterior, _account: Description) -> float:
-    return posterior.log_evidence

@@ -41,6 +41,10 @@ def require_result(name: str, value: object) -> None:
         )
 
 
+def log_evidence(posterior: Posterior, _account: Description) -> float:
+    return posterior.log_evidence
+
+
 def seed_for(result: Result, seed: int | None) -> int:
     return whole_number("seed", result._settings.seed if seed is None else seed, 0)
 

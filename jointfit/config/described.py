@@ -13,6 +13,8 @@ from jointfit._validation import one_of, suggestion
 from jointfit.config.entry import Entry
 from jointfit.config.files import array_value, network_folder, scaling_tables, template_arrays
 from jointfit.likelihoods import noise
+from jointfit.likelihoods.problem import BY_NAME
+from jointfit.likelihoods.spectra import ByName
 from jointfit.models.modifiers import MODIFIERS, modifiers_in
 
 _Built = TypeVar("_Built")
@@ -20,7 +22,14 @@ _Built = TypeVar("_Built")
 # The kinds with arguments that come from files. Each reader takes its keys out of the parts.
 _FILE_ARGUMENTS = {"template": template_arrays, "globalemu": network_folder}
 # The modifiers whose YAML is more than their description.
-_MODIFIER_READERS = {"scaled": scaling_tables}
+_MODIFIER_READERS = {"scaled": scaling_tables, "on": Entry.texts}
+
+
+def by_name(build: Callable[[Entry], _Built], entry: Entry) -> ByName[_Built]:
+    """One for all the spectra, or one for each under the key `by_name`."""
+    if BY_NAME not in entry.mapping():
+        return build(entry)
+    return {name: build(each) for name, each in entry.mapping([BY_NAME])[BY_NAME].mapping().items()}
 
 
 def build_foreground(entry: Entry) -> foregrounds.Foreground:

@@ -111,6 +111,9 @@ class Entry:
             raise self.error("A name is missing here. Add one.")
         return str(self.node.value)
 
+    def texts(self) -> list[str]:
+        return [item.text() for item in self.items()] if self.is_list else [self.text()]
+
     def path(self) -> Path:
         """A file name, taken relative to the YAML file."""
         try:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from jointfit.config.described import build_foreground, build_noise
+from jointfit.config.described import build_foreground, build_noise, by_name
 from jointfit.config.document import read_document
 from jointfit.config.entry import Entry
 from jointfit.config.sets import PlacedSet, build_sets
@@ -17,23 +17,24 @@ from jointfit.foregrounds.whitening import Whitening
 from jointfit.likelihoods import Likelihood
 from jointfit.likelihoods.noise import Noise
 from jointfit.likelihoods.sets import ModelSet
+from jointfit.likelihoods.spectra import ByName, about_spectrum, check_by_name, for_each, named
 from jointfit.reading.options import FilePath
 from jointfit.samplers.options import OPTION_NAMES, parse_options
 from jointfit.spectrum import Spectrum
 from jointfit.workers.launcher import detect_launch
 from jointfit.workers.progress import say
 
-_REQUIRED = ("spectrum", "foreground", "noise")
+_SECTIONS = ("spectrum", "foreground", "noise")
 
 
 @dataclass(frozen=True)
 class Job:
     """A comparison, ready for `compare(spectrum, foreground, sets, noise, **options)`."""
 
-    spectrum: Spectrum
-    foreground: Foreground
+    spectrum: ByName[Spectrum]
+    foreground: ByName[Foreground] | None
     sets: dict[str, ModelSet]
-    noise: Noise
+    noise: ByName[Noise]
     options: dict[str, Any]
 
 
@@ -48,11 +49,14 @@ def read_job(likelihood_file: FilePath, models_file: FilePath, data: FilePath | 
     """
     likelihood = read_document(Path(likelihood_file))
     sections = _likelihood_sections(likelihood)
-    foreground = build_foreground(sections["foreground"])
-    noise = build_noise(sections["noise"])
+    given = sections.get("foreground")
+    foreground = None if given is None or given.is_empty else by_name(build_foreground, given)
+    noise = by_name(build_noise, sections["noise"])
     options = _run_options(sections.get("sampling"))
     models = read_document(Path(models_file))
     sets = build_sets(models)
+    if not all(placed.model_set.foreground for placed in sets.values()):
+        likelihood.mapping(required=["foreground"])
     # Last, so that a slip of the pen is reported before any download or long read.
     spectrum = build_spectrum(sections["spectrum"], data)
     launch = detect_launch()
@@ -67,9 +71,9 @@ def read_job(likelihood_file: FilePath, models_file: FilePath, data: FilePath | 
 
 def _likelihood_sections(root: Entry) -> dict[str, Entry]:
     keys = root.mapping().keys()
-    if keys & {"sets", "atlas"} and not keys & set(_REQUIRED):
+    if keys & {"sets", "atlas"} and not keys & set(_SECTIONS):
         raise root.error("This is a models file. The likelihood file comes first.")
-    return root.mapping((*_REQUIRED, "sampling"), required=_REQUIRED)
+    return root.mapping((*_SECTIONS, "sampling"), required=["spectrum", "noise"])
 
 
 def _run_options(entry: Entry | None) -> dict[str, Any]:
@@ -86,8 +90,12 @@ def _check_against_spectrum(
     job: Job, sections: Mapping[str, Entry], sets: Mapping[str, PlacedSet]
 ) -> None:
     """Find what does not suit the data now, while the line to blame is still known."""
-    with sections["foreground"].blamed():
-        job.foreground.prepare(job.spectrum, Whitening.of(job.spectrum))
+    placed = [(job.foreground, sections.get("foreground"))]
+    placed += [(model_set.foreground, entry) for model_set, entry in sets.values()]
+    for foreground, entry in {repr(pair[0]): pair for pair in reversed(placed)}.values():
+        if foreground and entry:
+            with entry.blamed():
+                _check_foreground(foreground, job.spectrum)
     # A constant stands in for the foreground, whose set-up need not be repeated for each set.
     constant = Polynomial(terms=1)
     with warnings.catch_warnings():
@@ -97,3 +105,11 @@ def _check_against_spectrum(
         for model_set, entry in sets.values():
             with entry.blamed():
                 Likelihood(job.spectrum, constant, model_set.model, model_set.noise or job.noise)
+
+
+def _check_foreground(foreground: ByName[Foreground], given: ByName[Spectrum]) -> None:
+    check_by_name("foreground", foreground, Foreground, "Smooth(terms=11)", given)
+    spectra = named(given)
+    for name, own in for_each(foreground, spectra).items():
+        with about_spectrum(name):
+            own.prepare(spectra[name], Whitening.of(spectra[name]))

@@ -7,13 +7,14 @@ from functools import reduce
 from typing import NamedTuple
 
 from jointfit._validation import suggestion
-from jointfit.config.described import build_component, build_noise
+from jointfit.config.described import build_component, build_foreground, build_noise, by_name
 from jointfit.config.entry import Entry
+from jointfit.foregrounds import KINDS as FOREGROUND_KINDS
 from jointfit.likelihoods.noise import KINDS as NOISE_KINDS
 from jointfit.likelihoods.sets import ModelSet, atlas
 from jointfit.models import Component, Model
 
-_SET_KEYS = ("model", "noise")
+_SET_KEYS = ("model", "noise", "foreground")
 
 
 class PlacedSet(NamedTuple):
@@ -60,13 +61,18 @@ def _model_set(name: str, entry: Entry, components: Mapping[str, Component]) -> 
     if kind := entry.mapping().get("kind"):
         if kind.text() in NOISE_KINDS:
             return ModelSet(noise=build_noise(entry))
+        if kind.text() in FOREGROUND_KINDS:
+            return ModelSet(foreground=build_foreground(entry))
         return ModelSet(build_component(entry))
     if not any(get_close_matches(key.lower(), _SET_KEYS) for key in entry.mapping()):
         return ModelSet(build_component(entry))  # which asks for the missing kind
     parts = entry.mapping(_SET_KEYS)
     return ModelSet(
         build_model(parts["model"], components) if "model" in parts else None,
-        build_noise(parts["noise"]) if "noise" in parts else None,
+        by_name(build_noise, parts["noise"]) if "noise" in parts else None,
+        foreground=by_name(build_foreground, parts["foreground"])
+        if "foreground" in parts
+        else None,
     )
 
 

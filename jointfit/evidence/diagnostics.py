@@ -9,26 +9,43 @@ from numpy.typing import NDArray
 
 from jointfit._types import Description, FloatArray
 from jointfit.evidence.posterior import Posterior
+from jointfit.evidence.statistics import effective_samples
+from jointfit.likelihoods.false_signals import exposed_spectra, false_signal_warning
 
 # An atlas makes hundreds of these tests, so each must rarely raise a false alarm.
 _ALARM = 1e-3
 _SCATTER_ALARM = 0.01
+_TENSION_ALARM = 4.0  # In sigma.
+_FEWEST_SAMPLES = 200
 
 
 def diagnose(posterior: Posterior, whitened_residuals: FloatArray) -> Description:
-    likelihood = posterior.likelihood
-    freedom = len(whitened_residuals) - likelihood.foreground.terms - len(likelihood.names)
+    likelihood, parts = posterior.likelihood, posterior.parts
+    terms = sum(observation.terms for observation in likelihood._observations.values())
+    tests = (insertion_p_value(part.run.log_likelihood, part.run.birth_contour) for part in parts)
+    p_values = [p_value for p_value in tests if p_value is not None]
+    reweighted = [effective_samples(part.best.weights) for part in parts if part.marginal.is_guided]
     return {
-        "insertion_p_value": insertion_p_value(
-            posterior.run.log_likelihood, posterior.run.birth_contour
-        ),
+        "insertion_p_value": combined_p_value(p_values) if p_values else None,
         "whiteness_p_value": whiteness_p_value(whitened_residuals),
         "chi2": float(whitened_residuals @ whitened_residuals),
         "channels": len(whitened_residuals),
-        "degrees_of_freedom": freedom,
+        "degrees_of_freedom": len(whitened_residuals) - terms - len(likelihood.names),
         "prior_edges": dict(_piled_parameters(posterior)),
-        "is_flat": len(likelihood.names) > len(likelihood.noise.free) and posterior.run.is_flat,
+        "is_flat": any(part.marginal.model_parameters and part.run.is_flat for part in parts),
+        "effective_samples": min(reweighted, default=None),
+        "smooth_spectra": exposed_spectra(likelihood._observations.values()),
+        "prior_tension": _worst_tension(posterior),
     }
+
+
+def _worst_tension(posterior: Posterior) -> Description:
+    """The foreground coefficient that the data pull furthest from its prior, at the best fit."""
+    worst = []
+    for observation, theta in posterior.likelihood._split(posterior.best_point):
+        sigmas = np.abs(observation.tensions(theta))
+        worst.append((float(sigmas.max()), int(sigmas.argmax()), observation.name))
+    return dict(zip(("sigma", "coefficient", "spectrum"), max(worst), strict=True))
 
 
 def insertion_p_value(deaths: FloatArray, births: FloatArray) -> float | None:
@@ -133,6 +150,7 @@ def warnings_from(diagnostics: Description) -> Iterator[str]:
             f"the insertion-index test fails (p = {p_value:.1g}), so the evidence may be biased. "
             "Run it with refine=True"
         )
+    yield from _foreground_warnings(diagnostics)
     for name, edge in diagnostics["prior_edges"].items():
         yield f"{name} is piled against the {edge} edge of its prior"
     if (p_value := diagnostics["whiteness_p_value"]) is not None and p_value < _ALARM:
@@ -144,4 +162,22 @@ def warnings_from(diagnostics: Description) -> Iterator[str]:
         yield (
             f"the residuals do not match the noise level (χ² = {chi2:.4g} "
             f"for {freedom} degrees of freedom)"
+        )
+
+
+def _foreground_warnings(diagnostics: Description) -> Iterator[str]:
+    """Format 1 has none of these numbers."""
+    if warning := false_signal_warning(diagnostics.get("smooth_spectra", {})):
+        yield warning
+    if (samples := diagnostics.get("effective_samples")) and samples < _FEWEST_SAMPLES:
+        yield (
+            f"integrating the foreground left only {samples:.0f} effective samples, so the "
+            "evidence may be too low. Use refine=True with a smaller precision, or fewer spectra"
+        )
+    if (tension := diagnostics.get("prior_tension")) and tension["sigma"] > _TENSION_ALARM:
+        where = f" of {tension['spectrum']}" if tension["spectrum"] else ""
+        yield (
+            f"foreground coefficient {tension['coefficient']}{where} is "
+            f"{tension['sigma']:.3g} sigma from its prior, so the evidence measures that prior. "
+            "Widen it, or move its mean"
         )

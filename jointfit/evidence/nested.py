@@ -9,19 +9,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jointfit._types import FloatArray
+from jointfit._types import FloatArray, IndexArray
 from jointfit.samplers.nested_run import NestedRun
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """An evidence, and weighted points of the cube with their plain log-likelihoods."""
+    """An evidence, and weighted points of the cube with their plain log-likelihoods.
+
+    Where a guide was corrected, `log_ratios` holds each point's likelihood over that guide.
+    """
 
     log_evidence: float
     error: float
     cubes: FloatArray
     log_likelihood: FloatArray
     weights: FloatArray
+    log_ratios: FloatArray | None = None
 
 
 def weigh(run: NestedRun) -> Estimate:
@@ -30,10 +34,8 @@ def weigh(run: NestedRun) -> Estimate:
     if run.is_flat:  # The sums below would leave out the volume around the first point.
         return Estimate(float(values[0]), 0.0, run.cube, plain, np.full(count, 1 / count))
 
-    alive = np.searchsorted(np.sort(run.birth_contour), values) - np.arange(count)
-    log_volume = np.cumsum(np.log(alive / (alive + 1)))
-    outer, inner = np.append(0, log_volume[:-1]), np.append(log_volume[1:], -np.inf)
-    log_weights = values + outer + np.log1p(-np.exp(inner - outer)) - math.log(2)
+    alive, log_volume, log_shells = volumes(run)
+    log_weights = values + log_shells
     log_evidence = float(np.logaddexp.reduce(log_weights))
     weights = np.exp(log_weights - log_weights.max())
     weights /= weights.sum()
@@ -42,3 +44,12 @@ def weigh(run: NestedRun) -> Estimate:
     inside = 1 - np.cumsum(weights) + weights / 2
     error = np.linalg.norm((inside - np.exp(values + log_volume - log_evidence)) / alive)
     return Estimate(log_evidence, float(error), run.cube, plain, weights)
+
+
+def volumes(run: NestedRun) -> tuple[IndexArray, FloatArray, FloatArray]:
+    """At each point: how many were alive, and the log prior mass inside it and of its shell."""
+    values = run.log_likelihood
+    alive = np.searchsorted(np.sort(run.birth_contour), values) - np.arange(len(values))
+    log_volume = np.cumsum(np.log(alive / (alive + 1)))
+    outer, inner = np.append(0, log_volume[:-1]), np.append(log_volume[1:], -np.inf)
+    return alive, log_volume, outer + np.log1p(-np.exp(inner - outer)) - math.log(2)

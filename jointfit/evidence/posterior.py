@@ -1,35 +1,57 @@
 """A finished run, with its best point and its equally weighted draws."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from jointfit._types import FloatArray
+from jointfit._types import Description, FloatArray
 from jointfit.evidence.nested import Estimate
+from jointfit.evidence.product import product_estimate, product_run
+from jointfit.evidence.verdict import combined
 from jointfit.likelihoods import Likelihood
+from jointfit.likelihoods.marginal import Marginal
 from jointfit.samplers.nested_run import NestedRun
 from jointfit.samplers.seeds import Stream
 
 
-class Posterior:
-    """What the worker that made a run can work out from it, by the best estimate that it has."""
+@dataclass(frozen=True)
+class Part:
+    """What was found for some spectra that share no parameter with the others."""
 
-    def __init__(
-        self,
-        likelihood: Likelihood,
-        run: NestedRun,
-        nested: Estimate,
-        best: Estimate,
-        stream: Stream,
-    ) -> None:
-        self.likelihood = likelihood
-        self.run = run
-        self.nested = nested
-        self.best = best
-        self.stream = stream
+    marginal: Marginal
+    run: NestedRun
+    nested: Estimate
+    best: Estimate
+    refinement: Description | None
+
+
+class Posterior:
+    """What the worker that made a run can work out from it, by the best estimate that it has.
+
+    It `has_own_draws` unless the nested run's weights give them.
+    """
+
+    def __init__(self, likelihood: Likelihood, parts: Sequence[Part], stream: Stream) -> None:
+        self.likelihood, self.parts, self.stream = likelihood, parts, stream
+        names = [name for part in parts for name in part.marginal.space.names]
+        self._order = np.array([names.index(name) for name in likelihood.names], dtype=np.intp)
+        self.nested = self._product([part.nested for part in parts])
+        self.best = best = self._product([part.best for part in parts])
+        accounts = [part.refinement for part in parts if part.refinement]
+        self.refinement = combined(accounts) if accounts else None
+        self.has_own_draws = (
+            len(parts) > 1 or parts[0].marginal.is_guided or any(a["is_used"] for a in accounts)
+        )
         self.log_evidence, self.weights = best.log_evidence, best.weights
         self.points = likelihood.prior_transform(best.cubes)
+
+    @cached_property
+    def run(self) -> NestedRun:
+        runs, generator = [part.run for part in self.parts], self.stream.generator("product run")
+        return runs[0] if len(runs) == 1 else product_run(runs, self._order, generator)
 
     @property
     def kl_divergence(self) -> float:
@@ -37,35 +59,39 @@ class Posterior:
 
     @cached_property
     def best_point(self) -> FloatArray:
-        """The likeliest sample, polished: a sampler stops well short of the very peak."""
-        from scipy.optimize import minimize
-
-        likelihood, dimensions = self.likelihood, len(self.likelihood.names)
-        if not dimensions:
-            return np.empty(0)
-
-        def cost(cube: FloatArray) -> float:
-            return -float(likelihood(likelihood.prior_transform(cube)))
-
-        values = np.concatenate([self.nested.log_likelihood, self.best.log_likelihood])
-        likeliest = np.vstack([self.nested.cubes, self.best.cubes])[np.argsort(values)[-20:]]
-        start: FloatArray = likeliest[-1]
-        steps = likeliest.std(axis=0) * np.where(start < 0.5, 1, -1)
-        options: Any = {
-            "initial_simplex": np.vstack([start, start + np.diag(steps)]),
-            "maxfev": 250 * dimensions,
-            "xatol": 1e-6,
-            "fatol": 1e-6,
-        }
-        found = minimize(
-            cost,
-            start,
-            method="Nelder-Mead",
-            bounds=[(0.0, 1.0)] * dimensions,
-            options=options,
-        )
-        return np.asarray(likelihood.prior_transform(found.x))
+        return np.concatenate([_polished(part) for part in self.parts])[self._order]
 
     def draws(self, count: int) -> FloatArray:
         """Equally weighted points."""
         return self.stream.generator("draws").choice(self.points, size=count, p=self.weights)
+
+    def _product(self, parts: Sequence[Estimate]) -> Estimate:
+        generator = self.stream.generator("product")
+        return parts[0] if len(parts) == 1 else product_estimate(parts, self._order, generator)
+
+
+def _polished(part: Part) -> FloatArray:
+    """The peak above the likeliest sample: a sampler stops well short of it."""
+    from scipy.optimize import minimize
+
+    marginal, dimensions = part.marginal, len(part.marginal.axes)
+    # The nested run follows the guide, and has no noise from levels that it integrated out.
+    likeliest = part.run.cube[-20:, marginal.axes]
+    drawn = part.best.cubes[np.argsort(part.best.log_likelihood)[-20:]][:, marginal.axes]
+
+    def cost(cube: FloatArray) -> float:
+        return -marginal.at_best_levels(cube)[1]
+
+    likeliest = np.array(sorted([*likeliest, *drawn], key=cost)[:20])
+    peak: FloatArray = likeliest[0]
+    if dimensions:
+        steps = likeliest.std(axis=0) * np.where(peak < 0.5, 1, -1)
+        options: Any = {
+            "initial_simplex": np.vstack([peak, peak + np.diag(steps)]),
+            "maxfev": 250 * dimensions,
+            "xatol": 1e-6,
+            "fatol": 1e-6,
+        }
+        bounds = [(0.0, 1.0)] * dimensions
+        peak = minimize(cost, peak, method="Nelder-Mead", bounds=bounds, options=options).x
+    return marginal.at_best_levels(peak)[0]

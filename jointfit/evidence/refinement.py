@@ -2,22 +2,24 @@
 
 Each round searches for what the proposal covers worst, adds components there, draws afresh and
 refits. The later half of the rounds give the estimate, so a peak that came as a surprise has
-been fitted by the time it counts.
+been fitted by the time it counts. Where the scores are those of a guide, some of each round's draws
+are corrected, so the proposal learns the true posterior.
 """
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jointfit._types import FloatArray
+from jointfit._types import FloatArray, IndexArray
 from jointfit.evidence import search
 from jointfit.evidence.climbing import calls_per_climb, climb
 from jointfit.evidence.nested import Estimate
 from jointfit.evidence.proposal import adapted, around, proposal
+from jointfit.evidence.reweighting import affordable, reweight
 from jointfit.evidence.statistics import thinned
-from jointfit.likelihoods.marginal import LOG_LIKELIHOOD
+from jointfit.likelihoods.marginal import LOG_LIKELIHOOD, LOG_RATIO
 from jointfit.samplers.choice import DEFAULT_PRECISION
 from jointfit.samplers.integrand import Integrand
 from jointfit.samplers.mixture import Mixture
@@ -31,6 +33,7 @@ _MOST_CLIMBS = 10  # In a round: from the scan, and as many again from points al
 _SEED_POINTS, _FITTED_POINTS, _POSTERIOR_POINTS = 4000, 8000, 4000
 _AIM = 0.7  # Of `precision`: stopping as soon as the error looks small favours low estimates.
 _RARE_DRAWS = 10
+_CORRECTED = 0.25  # The share of a guide's draws.
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,8 @@ class Refinement:
     estimate: Estimate
     uncovered: float
     calls: int
-    is_flat: bool = False
+    is_constant: bool = False  # Whether the scores are the same everywhere...
+    is_flat: bool = False  # ...although there are parameters.
 
 
 @dataclass(frozen=True)
@@ -71,7 +75,7 @@ def refine(
 ) -> Refinement:
     """Sample until the error is under `precision`, or `budget` calls would be exceeded."""
     if not integrand.dimensions:
-        return _constant(integrand, integrand.scores(np.empty((1, 0))), generator)
+        return _constant(integrand, integrand.scores(np.empty((1, 0))), precision, generator)
     draws = min(_FIRST_DRAWS * min(1, integrand.dimensions / 4), (budget - integrand.calls) / 10)
     scanned = int(min(draws, (budget - integrand.calls) / 20))
     climbs = min(_MOST_CLIMBS, scanned // calls_per_climb(integrand.dimensions))
@@ -94,8 +98,9 @@ def refine(
         known = generator.choice(np.vstack([posterior, generator.choice(passed, scanned)]), scanned)
         tried = search.scan(integrand, known, generator)
         scan = _Sample(tried, integrand.scores(tried), np.zeros(scanned))
-        if not rounds and np.ptp(np.vstack([scan.scores, latest.scores])[:, LOG_LIKELIHOOD]) < FLAT:
-            return _constant(integrand, scan.scores[:1], generator)
+        values = [each.scores[:, LOG_LIKELIHOOD] for each in (scan, latest)]
+        if not rounds and np.ptp(np.concatenate(values)) < FLAT:
+            return _constant(integrand, scan.scores[:1], precision, generator)
         found = fitted
         if climbs:
             groups = [scan], [*seeds, *rounds[-1:]]
@@ -134,14 +139,19 @@ def _seeds(
     rows, weights = thinned(roots, count, generator)
     points = integrand.from_cube(run.cubes[rows])
     integrand.follow(points)
-    return _Sample(
-        points, integrand.scores(points), weights * roots[rows] / (weights @ roots[rows])
-    )
+    scores = integrand.scores(points)
+    if run.log_ratios is not None:
+        scores = np.column_stack([scores, run.log_ratios[rows]])
+    return _Sample(points, scores, weights * roots[rows] / (weights @ roots[rows]))
 
 
 def _log_weights(integrand: Integrand, mixture: Mixture, sample: _Sample) -> FloatArray:
-    log_ratio = integrand.log_prior(sample.points) - mixture.log_density(sample.points)
-    return np.asarray(sample.scores[:, LOG_LIKELIHOOD] + log_ratio)
+    values = sample.scores[:, LOG_LIKELIHOOD]
+    if sample.scores.shape[1] > LOG_RATIO:
+        values = values + sample.scores[:, LOG_RATIO]
+    return np.asarray(
+        values + (integrand.log_prior(sample.points) - mixture.log_density(sample.points))
+    )
 
 
 def _least_covered(
@@ -162,9 +172,34 @@ def _draw(
     drawn = _Sample(points, integrand.scores(points), np.empty(0))
     log_weights = _log_weights(integrand, mixture, drawn)
     weights = np.exp(log_weights - log_weights.max())
-    rows, kept = thinned(weights, _FITTED_POINTS, generator)
     squares = float(weights @ weights)
-    return _Sample(points[rows], drawn.scores[rows], kept, log_weights.max(), count, squares)
+    sample = _Sample(points, drawn.scores, weights, log_weights.max(), count, squares)
+    sample = _corrected(integrand, sample, _CORRECTED * count, generator)
+    rows, kept = thinned(sample.weights, _FITTED_POINTS, generator)
+    return replace(sample, points=sample.points[rows], scores=sample.scores[rows], weights=kept)
+
+
+def _corrected(
+    integrand: Integrand, sample: _Sample, count: float, generator: np.random.Generator
+) -> _Sample:
+    if not integrand.marginal.is_guided:
+        return sample
+
+    def correct(rows: IndexArray) -> FloatArray:
+        return integrand.corrections(integrand.to_cube(sample.points[rows]), generator)
+
+    found = reweight(sample.weights, affordable(integrand, count), correct, generator)
+    # Every draw counts towards the guide's evidence, and the corrected ones towards the ratio.
+    influence = sample.weights.copy()
+    influence[found.rows] += found.changes
+    return _Sample(
+        sample.points[found.rows],
+        np.column_stack([sample.scores[found.rows], found.corrections]),
+        found.weights,
+        sample.log_scale + found.log_ratio,
+        sample.draws,
+        float(influence @ influence),
+    )
 
 
 def _pooled(rounds: Sequence[_Sample]) -> _Sample:
@@ -211,10 +246,17 @@ def _estimate(
 
 
 def _constant(
-    integrand: Integrand, score: FloatArray, generator: np.random.Generator
+    integrand: Integrand, score: FloatArray, precision: float, generator: np.random.Generator
 ) -> Refinement:
-    """Nothing but the noise level matters, and that is integrated exactly."""
-    count = _POSTERIOR_POINTS
-    sample = _Sample(integrand.draw_prior(count, generator), score.repeat(count, 0), np.ones(count))
-    estimate = _estimate(integrand, float(score[0, LOG_LIKELIHOOD]), 0.0, sample, generator)
-    return Refinement(estimate, 0.0, integrand.calls, is_flat=integrand.dimensions > 0)
+    """Nothing but the noise level matters to the scores, and that is integrated exactly."""
+    count, is_guided = _POSTERIOR_POINTS, integrand.marginal.is_guided
+    if is_guided:
+        count = min(round(count * max(1, DEFAULT_PRECISION / precision) ** 2), _MOST_DRAWS)
+    points, log_scale = integrand.draw_prior(count, generator), score[0, LOG_LIKELIHOOD]
+    sample = _Sample(points, score.repeat(count, 0), np.ones(count), log_scale, count, count)
+    sample = _corrected(integrand, sample, count, generator)
+    error = math.sqrt(max(sample.squares - count, 0)) / count
+    estimate = _estimate(integrand, float(sample.log_scale), error, sample, generator)
+    return Refinement(
+        estimate, 0.0, integrand.calls, is_constant=True, is_flat=integrand.dimensions > 0
+    )

@@ -96,16 +96,3 @@ def _exchanged(
                 values = deviates(new.prior.cdf(old.prior.quantile(ndtr(values))))
             exchanged[:, target] = np.where(np.abs(values) < 8, values, np.sign(values) * 2)
     return wrapped(exchanged, integrand.periods)
-
-
-def _even_in_delay(
-    integrand: Integrand, axis: int, count: int, generator: np.random.Generator
-) -> FloatArray:
-    """Periods spaced evenly in 1 / period, where all the peaks of a ripple are equally wide."""
-    prior = integrand.free[axis].prior
-    shortest, longest = prior.quantile([1e-6, 1 - 1e-6])
-    # Periods under half a channel only repeat longer ones, with far less prior.
-    shortest = max(shortest, float(np.median(np.diff(integrand.marginal.frequency))) / 2)
-    if shortest >= longest:
-        return generator.standard_normal(count)
-    return deviates(prior.cdf(1 / generator.uniform(1 / longest, 1 / shortest, count)))

@@ -1,7 +1,9 @@
 """The refinement and the nested run check each other. Numbers are stored; words are made later."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 from jointfit._types import Description
 from jointfit.evidence.nested import Estimate
@@ -19,14 +21,14 @@ def reconcile(
     """The best estimate, with an error that covers any disagreement, and an account of why."""
     refined = refinement.estimate
     gap, noise = refined.log_evidence - nested.log_evidence, math.hypot(refined.error, nested.error)
-    is_exact = refined.error == 0
+    is_exact = refinement.is_constant
     shortfall = -gap if -gap > _MISSED_PEAK * noise + _USUAL_BIAS else 0.0
     missed = 0.0 if is_exact and not refinement.is_flat else max(refinement.uncovered, shortfall)
     unseen = 0.0 if is_exact else min(_UNSEEN, precision / 4)
     best = replace(refined, error=math.hypot(refined.error, missed, unseen))
     # Importance sampling that has not converged comes out low. A nested error of zero is that of
     # a run that saw only a plateau.
-    is_used = gap >= 0 or not 0 < nested.error < refined.error
+    is_used = gap >= 0 or is_exact or not 0 < nested.error < refined.error
     account = {
         "is_used": is_used,
         "log_evidence": refined.log_evidence,
@@ -39,6 +41,17 @@ def reconcile(
         "is_flat": refinement.is_flat,
     }
     return best if is_used else replace(nested, error=refined.error), account
+
+
+def combined(accounts: Sequence[Description]) -> Description:
+    """The account of a product of independent refinements, each of which had its own precision."""
+    ways: dict[str, Callable[[list[Any]], Any]] = {
+        **dict.fromkeys(("log_evidence", "missed", "found", "calls"), sum),
+        **dict.fromkeys(("log_evidence_error", "precision"), lambda values: math.hypot(*values)),
+        **dict.fromkeys(("is_used", "is_compiled"), all),
+        "is_flat": any,
+    }
+    return {key: way([account[key] for account in accounts]) for key, way in ways.items()}
 
 
 def doubts(account: Description) -> dict[str, str]:

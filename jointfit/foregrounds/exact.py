@@ -4,7 +4,7 @@ import numpy as np
 
 from jointfit._types import FloatArray
 from jointfit.errors import SolverError
-from jointfit.foregrounds.cones import build_cones, needs_every_channel
+from jointfit.foregrounds.cones import Generators, build_cones, needs_every_channel
 from jointfit.foregrounds.fit import crosses_zero
 from jointfit.foregrounds.kernel import linear
 from jointfit.foregrounds.least_squares import LeastSquares
@@ -30,6 +30,18 @@ def best_series(problem: LeastSquares) -> FloatArray:
         if np.isin(extremes, channels).all():
             return series
         channels = np.union1d(channels, extremes)
+
+
+def nearest_series(root: FloatArray, centre: FloatArray, lowest: int) -> FloatArray:
+    """The polynomial, smooth from order `lowest` up, with the least |root @ series − centre|."""
+    cones = Generators(root, lowest)
+    works, memos, table = cones.new_state(centre, channels=0)
+    no_channels = np.zeros((len(root) + linear.EXTRA_ROWS, 0))
+    if not linear.chi2(works, memos, table, no_channels, np.zeros(0)) < np.inf:
+        raise SolverError(
+            "The foreground fit failed under its prior. Widen it, or use fewer terms."
+        )
+    return np.asarray(np.linalg.solve(root, np.append(centre[:lowest], cones.nearest(works[0]))))
 
 
 def chi2_of_patterns(problem: LeastSquares) -> FloatArray:

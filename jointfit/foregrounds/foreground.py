@@ -1,7 +1,7 @@
 """What all foregrounds share."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field, fields
+from dataclasses import Field, dataclass, field, fields
 from typing import Any, ClassVar, TypeVar, dataclass_transform
 
 import numpy as np
@@ -11,6 +11,7 @@ from jointfit._types import Description, FloatArray
 from jointfit._validation import whole_number
 from jointfit.errors import InputError
 from jointfit.foregrounds.bases import Basis, Expansion, require_positive
+from jointfit.foregrounds.coefficients import CoefficientPrior, checked_prior, describe_prior
 from jointfit.foregrounds.fit import Fit
 from jointfit.foregrounds.kernel.state import MAX_TERMS
 from jointfit.foregrounds.least_squares import LeastSquares
@@ -31,18 +32,27 @@ def immutable(cls: _Class) -> _Class:
 
 @immutable
 class Foreground(ABC):
-    """A family of curves with `terms` coefficients, which are fitted rather than sampled."""
+    """A family of curves with `terms` coefficients, which are never sampled.
+
+    A likelihood fits them, or integrates them out if they have a `prior`: "flat", or a `Normal`
+    for all of `Fit.coefficients`, or a list with one for each.
+    """
 
     kind: ClassVar[str]
     terms: int
+    prior: CoefficientPrior = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         self._set(terms=whole_number("terms", self.terms, 1))
         if self.terms > MAX_TERMS:
             raise InputError(f"terms={self.terms} is beyond the limit of {MAX_TERMS}. Use fewer.")
+        self._set(prior=checked_prior(self.prior, self.terms))
 
     def fit(self, spectrum: Spectrum) -> Fit:
-        """The best fit, weighted by the spectrum's covariance, sigma or weight if it has one."""
+        """The best fit, weighted by the spectrum's covariance, sigma or weight if it has one.
+
+        The `prior` plays no part.
+        """
         problem = self._fit_problem(spectrum)
         series = self._solve(problem)
         curve = problem.expansion.evaluate(series)
@@ -71,21 +81,25 @@ class Foreground(ABC):
     def describe(self) -> Description:
         """The kind and the constructor's arguments, ready for JSON or YAML."""
         description: Description = {"kind": self.kind}
-        for name in (argument.name for argument in fields(self)):
+        for name in (argument.name for argument in self._arguments()):
             value = getattr(self, name)
             if isinstance(value, Basis):
                 value = value.describe()
             description[name] = list(value) if isinstance(value, tuple) else value
-        return description
+        return description | ({"prior": describe_prior(self.prior)} if self.prior else {})
 
     def __repr__(self) -> str:
         """The call that makes it, leaving out the arguments that have their defaults."""
         arguments = (
             f"{argument.name}={getattr(self, argument.name)!r}"
-            for argument in fields(self)
+            for argument in self._arguments()
             if argument.name == "terms" or getattr(self, argument.name) != argument.default
         )
-        return f"{type(self).__name__}({', '.join(arguments)})"
+        prior = f", prior={self.prior!r}" if self.prior else ""
+        return f"{type(self).__name__}({', '.join(arguments)}{prior})"
+
+    def _arguments(self) -> list[Field[Any]]:
+        return [argument for argument in fields(self) if argument.name != "prior"]
 
     @abstractmethod
     def _expand(self, spectrum: Spectrum) -> Expansion: ...

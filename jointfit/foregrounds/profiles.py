@@ -26,6 +26,12 @@ class Solvers(NamedTuple):
     reweighted: Any = None
     logarithmic: Any = None
 
+    @property
+    def step(self) -> FloatArray:
+        """A view of the latest fit's orthonormal coordinates, less the origin."""
+        works, *_ = next(filter(None, self))
+        return np.asarray(works["step"][0])
+
     def forget(self) -> None:
         """Drop what earlier fits left behind, which can change the last digits of later ones."""
         for _works, memos, *_ in filter(None, self):
@@ -36,7 +42,7 @@ class Profile(ABC):
     """One foreground, spectrum and whitening. It holds scratch memory: use one for each thread."""
 
     def __init__(self, problem: LeastSquares) -> None:
-        self._problem = problem
+        self.problem = problem
 
     @abstractmethod
     def chi2(self, signal: FloatArray) -> float:
@@ -55,11 +61,11 @@ class Profile(ABC):
         return Solvers()
 
     def _check_reweighting(self) -> None:
-        if self._problem.whitening.matrix is not None:
+        if self.problem.whitening.matrix is not None:
             raise InputError("Channels with correlated noise cannot be reweighted one by one.")
 
     def _check(self, signal: FloatArray, weights: FloatArray | None = None) -> None:
-        count = len(self._problem.values)
+        count = len(self.problem.values)
         for name, values in (("signal", signal), ("weights", weights)):
             if values is not None and values.shape != (count,):
                 raise InputError(f"The {name} must have shape ({count},), not {values.shape}.")
@@ -102,7 +108,7 @@ class LinearProfile(Profile):
     @cached_property
     def _reweighted_state(self) -> tuple[FloatArray, ...]:
         self._check_reweighting()
-        return self._cones.new_state(self._problem.origin, len(self._problem.values))
+        return self._cones.new_state(self.problem.origin, len(self.problem.values))
 
     @cached_property
     def _reweighted_chi2(self) -> Callable[..., float]:
@@ -125,7 +131,7 @@ class LinearProfile(Profile):
         return value if value < math.inf else self._fail(signal, weights)
 
     def curve(self, signal: FloatArray, weights: FloatArray | None = None) -> FloatArray:
-        problem = self._problem
+        problem = self.problem
         if weights is None:
             return problem.expansion.evaluate(self.series(signal))
         self.reweighted_chi2(signal, weights)
@@ -135,7 +141,7 @@ class LinearProfile(Profile):
     def series(self, signal: FloatArray) -> FloatArray:
         """The series of the best foreground."""
         self.chi2(signal)
-        problem, work = self._problem, self._state[0][0]
+        problem, work = self.problem, self._state[0][0]
         coordinates = problem.origin + work["step"][: work["terms"]]
         coordinates[work["terms"] - work["size"] :] = self._cones.nearest(work)
         return problem.series(coordinates)

@@ -161,22 +161,22 @@ class ReferenceProfile(Profile):
 
     def _fit(self, signal: FloatArray, weights: FloatArray | None) -> tuple[float, FloatArray]:
         self._check(signal, weights)
-        data, whitening = self._problem.values - signal, self._problem.whitening
+        data, whitening = self.problem.values - signal, self.problem.whitening
         if weights is not None:
             self._check_reweighting()
             whitening = Whitening(sigma=whitening.sigma / np.sqrt(weights))
-        if self._problem.expansion.logarithmic:
+        if self.problem.expansion.logarithmic:
             curve = self._gauss_newton(data, whitening)
         else:
             curve = self._linear_fit(data, whitening)
         return float(np.sum(whitening.apply(data - curve) ** 2)), curve
 
     def _linear_fit(self, values: FloatArray, whitening: Whitening) -> FloatArray:
-        expansion, orders = self._problem.expansion, self._problem.orders
+        expansion, orders = self.problem.expansion, self.problem.orders
         return expansion.evaluate(self._solve(LeastSquares(expansion, orders, values, whitening)))
 
     def _gauss_newton(self, data: FloatArray, whitening: Whitening) -> FloatArray:
-        curve = self._problem.values
+        curve = self.problem.values
         for _ in range(_MAX_LINEARISATIONS):
             values, previous = np.log(curve) + data / curve - 1, curve
             curve = np.exp(self._linear_fit(values, whitening.for_relative_errors(curve)))

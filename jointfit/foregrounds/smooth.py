@@ -21,6 +21,8 @@ from jointfit.spectrum import Spectrum
 if TYPE_CHECKING:
     import pandas as pd
 
+MAX_INTEGRATED_TERMS = 16
+
 
 @immutable
 class Smooth(Foreground):
@@ -43,6 +45,10 @@ class Smooth(Foreground):
         Orders in that range that may cross zero, for a partially smooth function.
     pivot
         ν₀ in MHz, for the bases that have one. By default, the middle channel.
+    prior
+        None fits the foreground in every likelihood call. "flat", a `Normal` or a list of them
+        integrates it out, over that prior cut to the smooth curves. That takes a polynomial basis,
+        at most 16 terms, and no free order above a constrained one.
     solver
         "exact", or "cvxopt" for the far slower formulation of Bevins et al. (2021).
     search
@@ -69,6 +75,8 @@ class Smooth(Foreground):
         self._set(pivot=check_basis(self.basis, self.terms, self.pivot))
         self._check_orders()
         self._check_solver()
+        if self.prior:
+            self._check_integrable()
 
     def prepare(self, spectrum: Spectrum, whitening: Whitening) -> Profile:
         if self.solver == "exact":
@@ -123,14 +131,31 @@ class Smooth(Foreground):
             )
         if len(orders) > MAX_TERMS:
             raise InputError(f"At most {MAX_TERMS} orders can be constrained, not {len(orders)}.")
-        polynomial = isinstance(self.basis, str) and self.basis != "exponential"
-        general = needs_every_channel(polynomial, self.terms, self._constrained_orders())
-        if general and self.terms > MAX_GENERAL_TERMS:
+        if self._needs_every_channel() and self.terms > MAX_GENERAL_TERMS:
             raise InputError(
                 f"terms={self.terms} is beyond the limit of {MAX_GENERAL_TERMS} for the "
                 "exponential basis, a basis of your own, or a free order above a constrained one. "
                 "Use fewer."
             )
+
+    def _needs_every_channel(self) -> bool:
+        polynomial = isinstance(self.basis, str) and self.basis != "exponential"
+        return needs_every_channel(polynomial, self.terms, self._constrained_orders())
+
+    def _check_integrable(self) -> None:
+        if self._needs_every_channel():
+            raise InputError(
+                "A prior cannot be integrated reliably in the exponential basis, a basis of your "
+                "own, or with a free order above a constrained one: the smooth set then has a face "
+                "for every channel. Leave the prior out, use a polynomial basis, or use Polynomial."
+            )
+        if self.terms > MAX_INTEGRATED_TERMS:
+            raise InputError(
+                f"terms={self.terms} is beyond the limit of {MAX_INTEGRATED_TERMS} for a smooth "
+                "foreground with a prior, as each term doubles the work. Use fewer."
+            )
+        if self.solver != "exact":
+            raise InputError("A prior needs solver='exact'. The paper's solver can only fit.")
 
     def _check_solver(self) -> None:
         if one_of("solver", self.solver, ("exact", "cvxopt")) == "cvxopt":

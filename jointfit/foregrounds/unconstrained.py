@@ -24,7 +24,7 @@ from jointfit.spectrum import Spectrum
 class Polynomial(Foreground):
     """A sum of `terms` functions of a basis, with no constraint on its derivatives.
 
-    `basis` and `pivot` are those of `Smooth`.
+    `basis`, `pivot` and `prior` are those of `Smooth`.
     """
 
     kind = "polynomial"
@@ -45,7 +45,7 @@ class EdgesPhysical(Foreground):
 
     T = a₀ x^−2.5 + a₁ x^−2.5 ln x + a₂ x^−2.5 ln² x + a₃ x^−4.5 + a₄ x^−2
 
-    Fewer than five `terms` keeps the first ones. `pivot` is in MHz.
+    Fewer than five `terms` keeps the first ones. `pivot` is in MHz. A `prior` is on the aₙ.
     """
 
     kind = "edges_physical"
@@ -68,7 +68,7 @@ class EdgesPhysical(Foreground):
 class EdgesPolynomial(Foreground):
     """The polynomial foreground of EDGES (Bowman et al. 2018), with x = ν / pivot.
 
-    T = Σ aₙ x^(n − 2.5), for n from 0 to terms − 1. `pivot` is in MHz.
+    T = Σ aₙ x^(n − 2.5), for n from 0 to terms − 1. `pivot` is in MHz. A `prior` is on the aₙ.
     """
 
     kind = "edges_polynomial"

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -44,7 +45,7 @@ class BestFit:
     log_likelihood, rms
         At the best fit; `rms` is that of the residuals, in kelvin.
     decomposition
-        The curves at the best fit.
+        The curves at the best fit, as `Likelihood.decompose` gives them.
     at_prior_edge
         The parameters that ended on a bound of their prior, where the errors mean little.
     agreeing_starts
@@ -56,7 +57,7 @@ class BestFit:
     covariance: FloatArray
     log_likelihood: float
     rms: float
-    decomposition: Decomposition
+    decomposition: Any
     at_prior_edge: tuple[str, ...]
     agreeing_starts: int
 
@@ -94,7 +95,7 @@ def find_best_fit(
 
     draws = rng.random((starts * _DRAWS_PER_START, len(space.names)))
     costs = [-at_best_level(theta) for theta in space.transform_many(draws)]
-    peaks = [_descend(cost, cube, space.periodic) for cube in draws[np.argsort(costs)[:starts]]]
+    peaks = [_descend(cost, cube, space) for cube in draws[np.argsort(costs)[:starts]]]
     heights = np.array([-cost(peak) for peak in peaks])
     theta = space.transform(peaks[heights.argmax()])
     log_likelihood = at_best_level(theta)
@@ -114,19 +115,22 @@ def find_best_fit(
 
 
 def _descend(
-    cost: Callable[[FloatArray], float], start: FloatArray, periodic: tuple[bool, ...]
+    cost: Callable[[FloatArray], float], start: FloatArray, space: ParameterSpace
 ) -> FloatArray:
     from scipy.optimize import Bounds, minimize
 
     if not len(start):
         return start
-    low, high = np.where(periodic, -np.inf, 0.0), np.where(periodic, np.inf, 1.0)
+    low, high = np.where(space.periodic, -np.inf, 0.0), np.where(space.periodic, np.inf, 1.0)
     steps = _SLOPE_STEP * np.eye(len(start))
 
     # SciPy's own differencing would cost many times what the likelihood does.
     def slope(cube: FloatArray) -> FloatArray:
         above, below = np.minimum(cube + steps, high), np.maximum(cube - steps, low)
-        rises = [cost(up) - cost(down) for up, down in zip(above, below, strict=True)]
+        rises = [
+            0.0 if free.is_level else cost(up) - cost(down)
+            for free, up, down in zip(space.free, above, below, strict=True)
+        ]
         return np.asarray(np.divide(rises, (above - below).diagonal()), dtype=np.float64)
 
     result = minimize(

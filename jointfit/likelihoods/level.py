@@ -1,6 +1,7 @@
 """The integral of the likelihood over the prior of the noise level, for any prior."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -11,12 +12,13 @@ from jointfit.priors import Prior
 # Priors are followed this many normal deviates out, as far as a probability can be told from 1.
 REACH = 8.0
 _LARGEST_LOG_CHI2 = 700.0
+_LARGEST_CHI2 = math.exp(_LARGEST_LOG_CHI2)
 
 
-def level_terms(chi2: FloatArray | float, level: FloatArray, channels: int) -> FloatArray:
+def level_terms(chi2: FloatArray | float, level: FloatArray, freedom: int) -> FloatArray:
     """The terms of the log-likelihood that the level enters. `chi2` is that at a level of 1."""
     with np.errstate(over="ignore"):
-        return np.asarray(-channels * np.log(level) - 0.5 * chi2 / (level * level))
+        return np.asarray(-freedom * np.log(level) - 0.5 * chi2 / (level * level))
 
 
 class LevelIntegral:
@@ -27,17 +29,17 @@ class LevelIntegral:
     filled in as it is needed, and joined by cubics.
     """
 
-    def __init__(self, prior: Prior, channels: int) -> None:
+    def __init__(self, prior: Prior, freedom: int) -> None:
         from scipy.special import ndtr
 
         def levels(deviates: FloatArray) -> FloatArray:
             return np.maximum(prior.quantile(ndtr(deviates)), TINY)
 
-        self.channels = channels
+        self.prior, self._freedom = prior, freedom
         coarse, step = np.linspace(-REACH, REACH, 161, retstep=True)
         # A level that is cut off at zero jumps there, which no finer grid would help.
         steepest = min(np.diff(np.log(levels(coarse))).max() / step, 50.0)
-        peak_width = 1 / math.sqrt(2 * channels)  # In ln level.
+        peak_width = 1 / math.sqrt(2 * freedom)  # In ln level.
         nodes = max(800, math.ceil(4 * 2 * REACH * steepest / peak_width))  # Four to a width.
         self._deviates = np.linspace(-REACH, REACH, nodes)
         self._levels = levels(self._deviates)
@@ -45,22 +47,31 @@ class LevelIntegral:
         self._log_masses = log_density - np.logaddexp.reduce(log_density)
         self._spacing = peak_width / 2
         self._table = np.zeros((2, 2 + math.ceil(2 * _LARGEST_LOG_CHI2 / self._spacing)))
+        self._cells: dict[float, list[list[float]]] = {}
 
     def __call__(self, chi2: FloatArray) -> FloatArray:
         place = self._place(chi2)
         cell = place.astype(np.intp)
-        (start, end), (start_slope, end_slope) = self._knots(np.stack([cell, cell + 1]))
-        t, rise = place - cell, end - start
-        bend = (1 - t) * (start_slope - rise) - t * (end_slope - rise)
-        return np.asarray(start + t * (rise + (1 - t) * bend))
+        return np.asarray(_cubic(place - cell, *self._knots(np.stack([cell, cell + 1]))))
 
-    def draw(self, chi2: FloatArray, generator: np.random.Generator) -> FloatArray:
-        """A level from the posterior at each chi-squared, as a probability under its prior."""
+    def at(self, chi2: float) -> float:
+        """The same for one number, without the cost of arrays."""
+        log_chi2 = math.log(min(max(chi2, 1 / _LARGEST_CHI2), _LARGEST_CHI2))
+        cell, part = divmod((log_chi2 + _LARGEST_LOG_CHI2) / self._spacing, 1)
+        if cell not in self._cells:
+            self._cells[cell] = self._knots(int(cell) + np.arange(2)).tolist()
+        return float(_cubic(part, *self._cells[cell]))
+
+    def draw(self, chi2: FloatArray, generator: np.random.Generator, strata: int = 1) -> FloatArray:
+        """A level from the posterior at each chi-squared, as a probability under its prior.
+
+        Neighbouring rows take turns among `strata` equally likely ranges.
+        """
         from scipy.special import ndtr
 
         # Rounding at random keeps the mean where it is.
         knots = (self._place(chi2) + generator.random(len(chi2))).astype(np.intp)
-        draws = generator.random(len(chi2))
+        draws = (np.arange(len(chi2)) % strata + generator.random(len(chi2))) / strata
         for knot in np.unique(knots):
             shares = self._posterior(knot)[1]
             below = np.cumsum(shares) - shares / 2
@@ -68,8 +79,7 @@ class LevelIntegral:
         return np.asarray(ndtr(draws))
 
     def _place(self, chi2: FloatArray) -> FloatArray:
-        largest = math.exp(_LARGEST_LOG_CHI2)
-        log_chi2 = np.log(np.clip(chi2, 1 / largest, largest))
+        log_chi2 = np.log(np.clip(chi2, 1 / _LARGEST_CHI2, _LARGEST_CHI2))
         return np.asarray((log_chi2 + _LARGEST_LOG_CHI2) / self._spacing)
 
     def _chi2_at(self, knot: int) -> float:
@@ -85,6 +95,13 @@ class LevelIntegral:
 
     def _posterior(self, knot: int) -> tuple[float, FloatArray]:
         """The log of the integral at a knot, and each level's share of it."""
-        terms = self._log_masses + level_terms(self._chi2_at(knot), self._levels, self.channels)
+        terms = self._log_masses + level_terms(self._chi2_at(knot), self._levels, self._freedom)
         shares = np.exp(terms - terms.max())
         return terms.max() + math.log(shares.sum()), shares / shares.sum()
+
+
+def _cubic(t: Any, ends: Any, slopes: Any) -> Any:
+    """Hermite's interpolation, at a fraction `t` of the way between two knots."""
+    rise = ends[1] - ends[0]
+    bend = (1 - t) * (slopes[0] - rise) - t * (slopes[1] - rise)
+    return ends[0] + t * (rise + (1 - t) * bend)

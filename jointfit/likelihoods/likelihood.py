@@ -1,10 +1,10 @@
-"""The profile likelihood of a model, given a spectrum, a foreground and a noise model."""
+"""The likelihood of a model, given spectra, their foregrounds and their noise."""
 
 import math
 import warnings
-from collections.abc import Callable, Mapping
-from functools import cached_property
-from typing import Any, NoReturn
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,30 +12,45 @@ from numpy.typing import ArrayLike
 from jointfit._arguments import explains_arguments
 from jointfit._types import FloatArray
 from jointfit._validation import one_of
-from jointfit.errors import InputError, JointfitWarning, SolverError
+from jointfit.errors import InputError, JointfitWarning
 from jointfit.foregrounds import Foreground
 from jointfit.likelihoods.best_fit import BestFit, find_best_fit
-from jointfit.likelihoods.decomposition import Decomposition
+from jointfit.likelihoods.decomposition import Decomposition, end_to_end
+from jointfit.likelihoods.false_signals import exposed_spectra, false_signal_warning
 from jointfit.likelihoods.noise import Noise
-from jointfit.likelihoods.scoring import scorer_for
-from jointfit.likelihoods.space import ParameterSpace
+from jointfit.likelihoods.observation import Observation
+from jointfit.likelihoods.space import ParameterSpace, free_parameters
+from jointfit.likelihoods.spectra import (
+    ALONE,
+    ByName,
+    about_spectrum,
+    as_given,
+    check_by_name,
+    check_spectra,
+    copied,
+    for_each,
+    joint_mid_band,
+    named,
+    repeated_data,
+)
 from jointfit.likelihoods.unit_slips import unit_slips
-from jointfit.models import Model
-from jointfit.models.evaluation import Evaluator
-from jointfit.models.parameters import mid_band
+from jointfit.models import Component, Model
 from jointfit.spectrum import Spectrum
 
 _FLOAT = np.dtype(np.float64)
-_MOST_CURVE_VALUES = 2**20  # Bounds the memory for the curves of Python functions.
+_Inputs: TypeAlias = tuple[ByName[Spectrum], ByName[Foreground], Model | None, ByName[Noise]]
 
 
 class Likelihood:
     """The log-likelihood of the parameters of `model` (which may be None) and `noise`.
 
     A call subtracts the model from the spectrum, fits the foreground to what is left under the
-    noise's own weights, and scores the residuals with a normalised Gaussian. The object and its
-    `prior_transform` are plain callables that any sampler can use. They reuse working memory,
-    so give each thread its own copy.
+    noise's own weights, and scores the residuals with a normalised Gaussian. A foreground with a
+    prior is integrated out instead. The object and its `prior_transform` are plain callables that
+    any sampler can use. They reuse working memory, so give each thread its own copy.
+
+    `spectrum` may map names to several spectra. Each then has its own foreground and noise: of one
+    kind for all, or from a mapping with the same names.
 
     Attributes
     ----------
@@ -50,46 +65,58 @@ class Likelihood:
 
     @explains_arguments
     def __init__(
-        self, spectrum: Spectrum, foreground: Foreground, model: Model | None, noise: Noise
+        self,
+        spectrum: ByName[Spectrum],
+        foreground: ByName[Foreground],
+        model: Model | None,
+        noise: ByName[Noise],
     ) -> None:
-        _require("spectrum", spectrum, Spectrum, "Spectrum(frequency, temperature)")
-        _require("foreground", foreground, Foreground, "Smooth(terms=11)")
-        _require("model", model, Model | None, "Gaussian(...) + Sinusoid(...), or None")
-        _require("noise", noise, Noise, "WhiteNoise(sigma=0.02)")
-        self.__setstate__((spectrum, foreground, model, noise))
-        for slip in unit_slips(spectrum, self._components, noise, self._bare_residuals):
-            warnings.warn(slip, JointfitWarning, stacklevel=3)
+        try:
+            check_spectra(spectrum)
+            check_by_name("foreground", foreground, Foreground, "Smooth(terms=11)", spectrum)
+            if not isinstance(model, Model | None):
+                raise InputError(f"The model must be like Gaussian(...), or None, not {model!r}.")
+            check_by_name("noise", noise, Noise, "WhiteNoise(sigma=0.02)", spectrum)
+        except InputError as error:
+            raise InputError(
+                f"{error} Likelihood's order is spectrum, foreground, model, noise."
+            ) from None
+        self.__setstate__((copied(spectrum), copied(foreground), model, copied(noise)))
+        for doubt in self._doubts():
+            warnings.warn(doubt, JointfitWarning, stacklevel=3)
 
-    def __getstate__(self) -> tuple[Spectrum, Foreground, Model | None, Noise]:
+    def __getstate__(self) -> _Inputs:
         return self._inputs
 
-    def __setstate__(self, inputs: tuple[Spectrum, Foreground, Model | None, Noise]) -> None:
+    def __setstate__(self, inputs: _Inputs) -> None:
         spectrum, foreground, model, noise = self._inputs = inputs
-        self._components = () if model is None else model.components
-        self._space = space = ParameterSpace(self._components, noise, mid_band(spectrum.frequency))
+        spectra = named(spectrum)
+        foregrounds, noises = for_each(foreground, spectra), for_each(noise, spectra)
+        components = () if model is None else model.components
+        self._space = space = ParameterSpace(free_parameters(components, noises), spectra)
         self.names = space.names
-        self.labels = tuple(free.parameter.label(free.owner.name) for free in space.free)
+        self.labels = tuple(free.label for free in space.free)
         self.units = tuple(free.parameter.unit for free in space.free)
         self.priors = space.priors
         self.periodic = space.periodic
         self.ordered = space.ordered
         self._shape = (len(self.names),)
-        self._signal = Evaluator(self._components, spectrum.frequency, self.names)
-        self._parts = {
-            component.name: Evaluator([component], spectrum.frequency, self.names)
-            for component in self._components
-        }
-        self._scorer = scorer_for(spectrum, foreground, noise, self.names)
-        self._is_compiled = self._signal.is_compiled and any(self._scorer.solvers)
-        # Every copy makes this fit, so that all of them start with the same solver state.
-        self._bare_residuals = spectrum.temperature - self._scorer.bare_foreground()
+        self._axes = {name: space.axes_in(name) for name in spectra}
+        self._observations: dict[str, Observation] = {}
+        for name, own in _components_by_spectrum(components, spectra).items():
+            names = [space.free[axis].local_name for axis in self._axes[name]]
+            with about_spectrum(name):
+                parts = spectra[name], foregrounds[name], own, noises[name], names
+                self._observations[name] = Observation(name, *parts)
+        self._alone = self._observations.get(ALONE)
 
     @property
-    def spectrum(self) -> Spectrum:
+    def spectrum(self) -> Any:
+        """The spectrum, or the mapping of them. `foreground` and `noise` are as given too."""
         return self._inputs[0]
 
     @property
-    def foreground(self) -> Foreground:
+    def foreground(self) -> Any:
         return self._inputs[1]
 
     @property
@@ -97,7 +124,7 @@ class Likelihood:
         return self._inputs[2]
 
     @property
-    def noise(self) -> Noise:
+    def noise(self) -> Any:
         return self._inputs[3]
 
     def __repr__(self) -> str:
@@ -107,17 +134,18 @@ class Likelihood:
         """The log-likelihood: a float for one point, or an array for an array of points.
 
         The last axis of `theta` follows `names`; one point may also be a mapping from them.
+        The integral over a smooth foreground is an estimate, good to about 0.01, that is the same
+        at every call and takes milliseconds.
         """
         if not (type(theta) is np.ndarray and theta.shape == self._shape and theta.dtype is _FLOAT):
             theta = self._points(theta)
             if theta.ndim > 1:
-                return self._log_likelihoods(_rows(theta)).reshape(theta.shape[:-1])
-        scorer = self._scorer
-        chi2 = self._chi2(theta)
-        value = scorer.log_likelihood(chi2, scorer.level(theta), theta)
-        if not math.isfinite(value):
-            self._refuse(theta)
-        return value
+                parts = self._split(_rows(theta))
+                return np.reshape(sum(o.log_likelihoods(own) for o, own in parts), theta.shape[:-1])
+        if self._alone:
+            return self._alone.log_likelihood(theta)
+        pairs = zip(self._observations.values(), self._axes.values(), strict=True)
+        return sum([observation.log_likelihood(theta[axes]) for observation, axes in pairs])
 
     def prior_transform(self, cube: ArrayLike) -> FloatArray:
         """The parameters at a point of the unit cube, or at each of an array of points."""
@@ -127,24 +155,14 @@ class Likelihood:
                 return self._space.transform_many(_rows(cube)).reshape(cube.shape)
         return self._space.transform(cube)
 
-    def decompose(self, theta: ArrayLike | Mapping[str, float]) -> Decomposition:
-        """The spectrum split into components, foreground and residuals at one point."""
-        point = self._point(theta)
-        components = {name: part.checked(point) for name, part in self._parts.items()}
-        signal = sum(components.values(), np.zeros(len(self.spectrum)))
-        try:
-            foreground = self._scorer.foreground(signal, point)
-        except SolverError as error:
-            raise self._explain(error, point) from error
-        residuals = self.spectrum.temperature - foreground - signal
-        whitened = self._scorer.whiten(residuals, point)
-        return Decomposition(components, foreground, residuals, self._scorer.sigma(point), whitened)
+    def decompose(self, theta: ArrayLike | Mapping[str, float]) -> Any:
+        """The components, foreground and residuals at one point; for many spectra, by name."""
+        return as_given({o.name: o.decompose(own) for o, own in self._split(self._point(theta))})
 
-    def draw_noise(
-        self, theta: ArrayLike | Mapping[str, float], rng: np.random.Generator
-    ) -> FloatArray:
-        """One realisation of the noise at `theta`, in kelvin."""
-        return self._scorer.colour(rng.standard_normal(len(self.spectrum)), self._point(theta))
+    def draw_noise(self, theta: ArrayLike | Mapping[str, float], rng: np.random.Generator) -> Any:
+        """One realisation of the noise at `theta`, in kelvin; for many spectra, by name."""
+        parts = self._split(self._point(theta))
+        return as_given({o.name: o.draw_noise(own, rng) for o, own in parts})
 
     def best_fit(self, starts: int = 20, seed: int | None = 0) -> BestFit:
         """The point of greatest likelihood within the priors' bounds, with errors.
@@ -152,49 +170,37 @@ class Likelihood:
         It climbs from the best `starts` of a hundred times as many prior draws. More starts
         help when there are many peaks, as with several sinusoids.
         """
-        return find_best_fit(self._space, self.decompose, self._at_best_level, starts, seed)
+        found = find_best_fit(self._space, self._end_to_end, self._at_best_level, starts, seed)
+        point = found.theta
+        return replace(found, log_likelihood=self(point), decomposition=self.decompose(point))
 
-    def _chi2(self, theta: FloatArray) -> float:
-        try:
-            return self._scorer.chi2(self._signal.overwrite(theta), theta)
-        except SolverError as error:
-            raise self._explain(error, theta) from error
+    def _split(self, thetas: FloatArray) -> Iterator[tuple[Observation, FloatArray]]:
+        """Each spectrum's term, with its own parameters at one point or many."""
+        for name, observation in self._observations.items():
+            yield observation, thetas[..., self._axes[name]]
 
-    @cached_property
-    def _loop(self) -> Callable[[FloatArray], FloatArray] | None:
-        """Compiled on first use. None for the reference solver, which has no kernel."""
-        return self._scorer.loop(self._signal) if any(self._scorer.solvers) else None
-
-    def _chi2_of_points(self, thetas: FloatArray) -> FloatArray:
-        chi2 = np.full(len(thetas), np.nan)
-        if self._loop and np.isfinite(thetas).all():
-            step = max(1, _MOST_CURVE_VALUES // len(self.spectrum))
-            for start in range(0, len(thetas), step):
-                rows = slice(start, start + step)
-                chi2[rows] = self._loop(thetas[rows])
-        # What the kernel could not do is done singly, which gives the value or says why not.
-        for point in np.flatnonzero(~np.isfinite(chi2)):
-            chi2[point] = self._chi2(thetas[point])
-        return chi2
-
-    def _log_likelihoods(self, thetas: FloatArray) -> FloatArray:
-        values = self._scorer.log_likelihoods(self._chi2_of_points(thetas), thetas)
-        if not np.isfinite(values).all():
-            self._refuse(thetas[np.isfinite(values).argmin()])
-        return values
-
-    def _refuse(self, theta: FloatArray) -> NoReturn:
-        self._check_noise(theta)
-        raise self._signal.error("The log-likelihood overflows", theta)
+    def _end_to_end(self, theta: FloatArray) -> Decomposition:
+        return end_to_end([observation.decompose(own) for observation, own in self._split(theta)])
 
     def _at_best_level(self, theta: FloatArray) -> float:
-        """Move a sampled noise level in `theta` to its best value, and give the log-likelihood."""
-        scorer = self._scorer
-        chi2 = self._chi2(theta)
-        if scorer.level_slot is not None:
-            low, high = self.priors[scorer.level_slot].support
-            theta[scorer.level_slot] = min(max(math.sqrt(chi2 / len(self.spectrum)), low), high)
-        return scorer.log_likelihood(chi2, scorer.level(theta), theta)
+        """Move the sampled noise levels in `theta` to their best values, and give the guide."""
+        total = 0.0
+        for observation, own in self._split(theta):
+            total += observation.at_best_level(own)
+            theta[self._axes[observation.name]] = own
+        return total
+
+    def _doubts(self) -> Iterator[str]:
+        yield from repeated_data(named(self.spectrum))
+        if warning := false_signal_warning(exposed_spectra(self._observations.values())):
+            yield f"This likelihood needs care: {warning}."
+        # A slip in a prior would otherwise be told once for every spectrum.
+        for each in self._observations.values():
+            if slips := [
+                *unit_slips(each.spectrum, each.components, each.noise, each.bare_residuals)
+            ]:
+                yield from (f"In {each.name!r}, {slip}" if each.name else slip for slip in slips)
+                break
 
     def _points(self, values: ArrayLike | Mapping[str, float]) -> FloatArray:
         """`values` as a plain float64 array whose last axis follows `names`."""
@@ -216,28 +222,22 @@ class Likelihood:
         point = self._points(theta)
         if point.ndim > 1:
             raise InputError(f"Expected one point, but got an array of shape {point.shape}.")
-        if not np.isfinite(point).all():
-            raise self._signal.error("A parameter is not finite", point)
-        self._check_noise(point)
         return point
-
-    def _check_noise(self, theta: FloatArray) -> None:
-        if math.isnan(self._scorer.level(theta)):
-            raise self._signal.error("The noise level is negative", theta)
-
-    def _explain(self, failure: SolverError, theta: FloatArray) -> SolverError:
-        """Add the parameters to a failed fit, unless it is the model's fault: then raise that."""
-        self._signal.checked(theta)
-        return SolverError(str(self._signal.error(f"{failure} This happened", theta)))
 
 
 def _rows(points: FloatArray) -> FloatArray:
     return points.reshape(math.prod(points.shape[:-1]), points.shape[-1])
 
 
-def _require(argument: str, value: object, expected: Any, example: str) -> None:
-    if not isinstance(value, expected):
-        raise InputError(
-            f"Likelihood's {argument} must be something like {example}, not {value!r}. "
-            "The order is spectrum, foreground, model, noise."
-        )
+def _components_by_spectrum(
+    components: Sequence[Component], spectra: Mapping[str, Spectrum]
+) -> dict[str, list[Component]]:
+    own: dict[str, list[Component]] = {name: [] for name in spectra}
+    for component in components:
+        names = component.spectra_among(spectra)
+        # A shared parameter must mean the same in every band.
+        if not component.is_separate:
+            component = component.centred_on(joint_mid_band(spectra[name] for name in names))
+        for name in names:
+            own[name].append(component)
+    return own

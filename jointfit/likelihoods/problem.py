@@ -2,41 +2,52 @@
 
 import json
 import warnings
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import TypeVar
 
-from jointfit._types import Description
+from jointfit._types import Description, FloatArray
 from jointfit.errors import JointfitWarning
 from jointfit.foregrounds import Foreground
 from jointfit.likelihoods import Likelihood
 from jointfit.likelihoods.noise import Noise
 from jointfit.likelihoods.rebuild import build_foreground, build_model, build_noise
+from jointfit.likelihoods.spectra import ByName, as_given, named
 from jointfit.models import Model, describe_model
 from jointfit.spectrum import Spectrum
+
+_Built = TypeVar("_Built")
+BY_NAME = "by_name"  # The key under which a description has one entry for each spectrum.
 
 
 @dataclass(frozen=True)
 class Problem:
-    spectrum: Spectrum
-    foreground: Foreground
+    spectrum: ByName[Spectrum]
+    foreground: ByName[Foreground]
     model: Model | None
-    noise: Noise
+    noise: ByName[Noise]
 
     @classmethod
-    def from_description(cls, spectrum: Spectrum, description: Description) -> "Problem":
+    def from_description(cls, spectrum: ByName[Spectrum], description: Description) -> "Problem":
         return cls(
             spectrum,
-            build_foreground(description["foreground"]),
+            _built(build_foreground, description["foreground"]),
             build_model(description["model"]),
-            build_noise(description["noise"]),
+            _built(build_noise, description["noise"]),
         )
 
     def describe(self) -> Description:
         parts = {
-            "foreground": self.foreground.describe(),
+            "foreground": describe_each(self.foreground),
             "model": describe_model(self.model),
-            "noise": self.noise.describe(),
+            "noise": describe_each(self.noise),
         }
         return dict(json.loads(json.dumps(parts)))  # As a file would give it back: no tuples.
+
+    def with_temperatures(self, temperatures: Mapping[str, FloatArray]) -> "Problem":
+        spectra = named(self.spectrum).items()
+        changed = {name: each.with_temperature(temperatures[name]) for name, each in spectra}
+        return replace(self, spectrum=as_given(changed))
 
     def likelihood(self, *, warn: bool = False) -> Likelihood:
         """Doubts about the input are worth raising once, not at every rebuilding."""
@@ -44,3 +55,20 @@ class Problem:
             if not warn:
                 warnings.simplefilter("ignore", JointfitWarning)
             return Likelihood(self.spectrum, self.foreground, self.model, self.noise)
+
+
+def describe_each(given: ByName[Foreground] | ByName[Noise]) -> Description:
+    if isinstance(given, Mapping):
+        return {BY_NAME: {name: each.describe() for name, each in given.items()}}
+    return given.describe()
+
+
+def described_for(description: Description, spectrum: str) -> Description:
+    """The foreground or noise of one spectrum."""
+    return dict(description[BY_NAME][spectrum]) if BY_NAME in description else description
+
+
+def _built(build: Callable[[Description], _Built], description: Description) -> ByName[_Built]:
+    if BY_NAME in description:
+        return {name: build(each) for name, each in description[BY_NAME].items()}
+    return build(description)

@@ -3,10 +3,13 @@
 import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from html import escape
+from typing import Any, TypeAlias
 
 from jointfit.errors import InputError
+from jointfit.foregrounds import Foreground
 from jointfit.likelihoods.noise import Noise
+from jointfit.likelihoods.spectra import ByName, named
 from jointfit.models import Model
 
 
@@ -22,17 +25,25 @@ class ModelSet:
         This set's own noise model, or None for the one that the comparison was given.
     ingredients
         In an atlas, the alternative chosen on each axis.
+    foreground
+        Its own foreground, likewise. Different ones can be ranked only if all have normal priors.
+        For many spectra, `noise` and `foreground` may be mappings by name.
     """
 
     model: Model | None = None
-    noise: Noise | None = None
+    noise: ByName[Noise] | None = field(default=None, hash=False)
     ingredients: Mapping[str, str] = field(default_factory=dict, hash=False)
+    foreground: ByName[Foreground] | None = field(default=None, hash=False, kw_only=True)
 
     def __post_init__(self) -> None:
         if not isinstance(self.model, Model | None):
             raise InputError(f"A set's model must be a model or None, not {self.model!r}.")
-        if not isinstance(self.noise, Noise | None):
+        if self.noise is not None and not _is_by_name(self.noise, Noise):
             raise InputError(f"A set's noise must be a noise model or None, not {self.noise!r}.")
+        if self.foreground is not None and not _is_by_name(self.foreground, Foreground):
+            raise InputError(
+                f"A set's foreground must be a foreground or None, not {self.foreground!r}."
+            )
         if not isinstance(self.ingredients, Mapping) or not all(
             isinstance(text, str) for pair in self.ingredients.items() for text in pair
         ):
@@ -40,34 +51,46 @@ class ModelSet:
         vars(self).update(ingredients=dict(self.ingredients))
 
     def _repr_html_(self) -> str:
-        terms = [*(self.model.components if self.model else ()), *filter(None, [self.noise])]
-        return "<p>+</p>".join(term._repr_html_() for term in terms) or "<p>Foreground only</p>"
+        noises = named(self.noise).values() if self.noise else ()
+        terms = [*(self.model.components if self.model else ()), *noises]
+        parts = [term._repr_html_() for term in terms]
+        if self.foreground:
+            parts.insert(0, f"<p><code>{escape(repr(self.foreground))}</code></p>")
+        return "<p>+</p>".join(parts) or "<p>Foreground only</p>"
 
 
-ModelSetLike: TypeAlias = ModelSet | Model | Noise | tuple[Model | None, Noise | None] | None
+ModelSetLike: TypeAlias = (
+    ModelSet | Model | ByName[Noise] | ByName[Foreground] | tuple[Model | None, Noise | None] | None
+)
 
 
-def as_model_set(value: object) -> ModelSet:
-    """A ModelSet from None, a model, a noise model, a (model, noise) pair or a ModelSet."""
+def as_model_set(value: Any) -> ModelSet:
+    """A ModelSet from None, a model, a noise model, a foreground, or a (model, noise) pair."""
     match value:
         case ModelSet():
             return value
         case None | Model():
             return ModelSet(model=value)
-        case Noise():
-            return ModelSet(noise=value)
-        case (None | Model() as model, None | Noise() as noise):
+        case (None | Model() as model, noise) if noise is None or _is_by_name(noise, Noise):
             return ModelSet(model, noise)
+    if _is_by_name(value, Noise):
+        return ModelSet(noise=value)
+    if _is_by_name(value, Foreground):
+        return ModelSet(foreground=value)
     raise InputError(
         f"{value!r} is not a model set. Give None, a model (join components with +), "
-        "a noise model or a (model, noise) pair."
+        "a noise model, a foreground, a (model, noise) pair or a ModelSet."
     )
+
+
+def _is_by_name(value: object, kind: type) -> bool:
+    return {isinstance(each, kind) for each in named(value).values()} == {True}
 
 
 def atlas(**axes: Mapping[str, ModelSetLike]) -> dict[str, ModelSet]:
     """Every combination of one alternative from each axis, ready for `compare`.
 
-    Each keyword names an axis, and maps labels to a model, a noise model or None:
+    Each keyword names an axis, and maps labels to a model, a noise model, a foreground or None:
 
         atlas(signal={"none": None, "trough": trough}, systematic={"none": None, "ripple": ripple})
 
@@ -101,8 +124,11 @@ def _alternatives(axis: str, given: object) -> dict[str, ModelSet]:
 
 def _combine(parts: list[ModelSet], ingredients: dict[str, str]) -> ModelSet:
     models = [part.model for part in parts if part.model is not None]
-    noises = [part.noise for part in parts if part.noise is not None]
-    if len(noises) > 1:
-        raise InputError("Two axes give a noise model. Keep the noise models on one axis.")
+    own = {}
+    for key, what in (("noise", "noise model"), ("foreground", "foreground")):
+        given = [value for part in parts if (value := getattr(part, key)) is not None]
+        if len(given) > 1:
+            raise InputError(f"Two axes give a {what}. Keep the {what}s on one axis.")
+        own[key] = next(iter(given), None)
     model = sum(models[1:], models[0]) if models else None
-    return ModelSet(model, noises[0] if noises else None, ingredients)
+    return ModelSet(model, ingredients=ingredients, **own)

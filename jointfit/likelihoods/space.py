@@ -1,7 +1,7 @@
 """The free parameters of a likelihood, and the map onto them from the unit cube."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,11 +12,13 @@ from jointfit.compiled import INPUT_MATRIX, INPUT_VECTOR, MATRIX, VECTOR, bind
 from jointfit.errors import InputError
 from jointfit.likelihoods.kernel import priors as kernel
 from jointfit.likelihoods.noise import Noise
+from jointfit.likelihoods.spectra import ALONE, joint_mid_band
 from jointfit.models import Component, Function
 from jointfit.models.base import first_repeat
 from jointfit.models.parameters import Parameter, Parametrised
 from jointfit.models.systematics import PHASE
 from jointfit.priors import SMALLEST_TAIL, LogUniform, Normal, Prior, Uniform
+from jointfit.spectrum import Spectrum
 
 # People write 2π as 6.28. The prior keeps the bounds it was given either way.
 _CIRCLE_TOLERANCE = 0.01
@@ -27,15 +29,39 @@ _TELLING_PARAMETERS = ("period", "centre", "center", "redshift")
 
 @dataclass(frozen=True)
 class FreeParameter:
-    """A sampled parameter of a component or of the noise."""
+    """A sampled parameter of a component or of the noise.
+
+    It enters the likelihood of `spectra`. `suffix` names the one whose own copy it is, if any.
+    """
 
     owner: Parametrised
     parameter: Parameter
     prior: Prior
+    spectra: tuple[str, ...]
+    suffix: str = ALONE
+
+    @property
+    def local_name(self) -> str:
+        """Its name within one spectrum."""
+        return f"{self.owner.name}_{self.parameter.name}"
 
     @property
     def name(self) -> str:
-        return f"{self.owner.name}_{self.parameter.name}"
+        return f"{self.local_name}_{self.suffix}" if self.suffix else self.local_name
+
+    @property
+    def label(self) -> str:
+        return self.parameter.label(*filter(None, [self.owner.name, self.suffix]))
+
+    @property
+    def block(self) -> tuple[str, str]:
+        """Equal for the parameters of one copy of a component, or of one spectrum's noise."""
+        is_separate = not isinstance(self.owner, Component) or self.owner.is_separate
+        return self.owner.name, self.suffix if is_separate else ALONE
+
+    @property
+    def is_level(self) -> bool:
+        return isinstance(self.owner, Noise) and self.parameter is self.owner.parameters[0]
 
     @property
     def is_whole_circle(self) -> bool:
@@ -54,29 +80,45 @@ class Twins:
     rising: IndexArray
 
 
-class ParameterSpace:
-    """Lays the free parameters out along the axes of the cube: components first, then noise."""
+def free_parameters(
+    components: Sequence[Component], noises: Mapping[str, Noise]
+) -> Iterator[FreeParameter]:
+    """Those of the components, and then those of each spectrum's noise."""
+    for component in components:
+        spectra = component.spectra_among(noises)
+        for parameter in component.parameters:
+            if (prior := component.free.get(parameter.name)) is None:
+                continue
+            if component.differs(parameter.name):
+                yield from (FreeParameter(component, parameter, prior, (s,), s) for s in spectra)
+            else:
+                yield FreeParameter(component, parameter, prior, spectra)
+    for name, noise in noises.items():
+        for parameter in noise.parameters:
+            if parameter.name in noise.free:
+                yield FreeParameter(noise, parameter, noise.free[parameter.name], (name,), name)
 
-    def __init__(self, components: Sequence[Component], noise: Noise, mid_band: float) -> None:
-        self.free = tuple(
-            FreeParameter(owner, parameter, owner.free[parameter.name])
-            for owner in (*components, noise)
-            for parameter in owner.parameters
-            if parameter.name in owner.free
-        )
+
+class ParameterSpace:
+    """Lays `free` out along the axes of the cube. `blocks` holds the axes of each block."""
+
+    def __init__(self, free: Iterable[FreeParameter], spectra: Mapping[str, Spectrum]) -> None:
+        self.free, self._spectra = tuple(free), spectra
         self.names = tuple(free.name for free in self.free)
         self.priors = tuple(free.prior for free in self.free)
         if (name := first_repeat(self.names)) is not None:
             raise InputError(f"Two parameters are called {name!r}. Change a component's name=.")
-        twins = _twins(components)
-        self.ordered = tuple(tuple(twin.name for twin in group) for group in twins)
-
         self._axes = np.zeros(len(self.free), dtype=kernel.AXIS)
         self._axes["below"] = self._axes["period"] = kernel.NO_AXIS
-        for axis, free in zip(self._axes, self.free, strict=True):
-            _set_prior(axis, free)
-        self.twins = tuple(self._keep_in_order(group) for group in twins)
-        self._draw_phases_at(mid_band)
+        blocks: dict[tuple[str, str], list[int]] = {}
+        for axis, each in enumerate(self.free):
+            _set_prior(self._axes[axis], each)
+            blocks.setdefault(each.block, []).append(axis)
+        self.blocks = list(blocks.values())
+        self.twins = tuple(map(self._keep_in_order, self._interchangeable()))
+        owners = (tuple(self.free[axis].owner.name for axis in t.rising) for t in self.twins)
+        self.ordered = tuple(dict.fromkeys(owners))
+        self._draw_phases_at_mid_band()
 
         self.periodic: tuple[bool, ...] = tuple((self._axes["family"] == kernel.CIRCLE).tolist())
         self._external = np.flatnonzero(self._axes["family"] == kernel.EXTERNAL).tolist()
@@ -87,25 +129,40 @@ class ParameterSpace:
             kernel.apply_to_points, self._axes, rest=[INPUT_MATRIX, MATRIX, boolean]
         )
 
-    def axes_of(self, owner: Parametrised) -> list[int]:
-        return [axis for axis, free in enumerate(self.free) if free.owner is owner]
+    def axes_in(self, spectrum: str) -> IndexArray:
+        return np.flatnonzero([spectrum in free.spectra for free in self.free])
 
-    def _keep_in_order(self, twins: Sequence[Component]) -> Twins:
-        free = twins[0].free
-        preferred = [key for key in _TELLING_PARAMETERS if key in free]
-        key = next(iter(preferred or free))
-        slots = [self.names.index(f"{twin.name}_{key}") for twin in twins]
+    def restricted(self, spectra: Collection[str]) -> "ParameterSpace":
+        """The axes of spectra that share no parameter with the rest, mapped as they are here."""
+        return ParameterSpace((f for f in self.free if f.spectra[0] in spectra), self._spectra)
+
+    def _interchangeable(self) -> list[list[list[int]]]:
+        """The groups of blocks that only their components' names tell apart."""
+        groups: dict[Hashable, list[list[int]]] = {}
+        for axes in self.blocks:
+            free = self.free[axes[0]]
+            if isinstance(free.owner, Component):
+                groups.setdefault((free.owner.twin_key(), free.block[1]), []).append(axes)
+        return [group for group in groups.values() if len(group) > 1]
+
+    def _keep_in_order(self, twins: list[list[int]]) -> Twins:
+        keys = [self.free[axis].parameter.name for axis in twins[0]]
+        place = next((keys.index(key) for key in _TELLING_PARAMETERS if key in keys), 0)
+        slots = [axes[place] for axes in twins]
         self._axes["rank"][slots] = range(1, len(slots) + 1)
         self._axes["below"][slots[:-1]] = slots[1:]
-        return Twins(np.array([self.axes_of(twin) for twin in twins]), np.array(slots))
+        return Twins(np.array(twins), np.array(slots))
 
-    def _draw_phases_at(self, mid_band: float) -> None:
+    def _draw_phases_at_mid_band(self) -> None:
         """At ν = 0 the phase winds round as the period changes, and samplers lose part of it."""
         for axis, free in zip(self._axes, self.free, strict=True):
             if free.is_whole_circle and not axis["rank"]:
-                axis["family"], axis["mid_band"] = kernel.CIRCLE, mid_band
+                axis["family"] = kernel.CIRCLE
+                axis["mid_band"] = joint_mid_band(self._spectra[name] for name in free.spectra)
+                period = f"{free.owner.name}_period"
                 if "period" in free.owner.free:
-                    axis["period"] = self.names.index(f"{free.owner.name}_period")
+                    for name in {period, f"{period}_{free.suffix}"}.intersection(self.names):
+                        axis["period"] = self.names.index(name)
 
     def transform(self, cube: FloatArray) -> FloatArray:
         """The parameters at one point. `cube` must be a float64 vector of the right length."""
@@ -130,15 +187,6 @@ class ParameterSpace:
             values = self.free[slot].prior.quantile(thetas[:, slot])
             thetas[:, slot] = np.maximum(values, self._axes["low"][slot])
         kernel.convert_phases(self._axes, thetas)
-
-
-def _twins(components: Sequence[Component]) -> list[list[Component]]:
-    """The groups of components that only their names tell apart."""
-    groups: dict[Hashable, list[Component]] = {}
-    for component in components:
-        if component.free:
-            groups.setdefault(component.twin_key(), []).append(component)
-    return [group for group in groups.values() if len(group) > 1]
 
 
 def _set_prior(axis: np.void, free: FreeParameter) -> None:

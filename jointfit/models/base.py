@@ -1,6 +1,7 @@
 """Models, the components they are made of, and their sums."""
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, Self
@@ -13,7 +14,7 @@ from jointfit._types import Description, FloatArray
 from jointfit._validation import one_of
 from jointfit.errors import InputError
 from jointfit.models.evaluation import CompiledTerm, Evaluator
-from jointfit.models.modifiers import Modifiable, Modifier, Scaled
+from jointfit.models.modifiers import Each, Modifiable, Modifier, On, Scaled
 from jointfit.models.parameters import finite_array
 from jointfit.models.program import Argument, Program
 from jointfit.priors import Prior, PriorLike
@@ -44,6 +45,17 @@ class Model(ABC):
         parameters keep their names, and describe the curve before it is scaled.
         """
         return self._modified(Scaled.of(frequency, factor))
+
+    def each(self, *parameters: str) -> Self:
+        """A copy for each spectrum of a mapping, as in sinusoid_phase_low and sinusoid_phase_high.
+
+        If `parameters` are named, only they differ, and every component must have them.
+        """
+        return self._modified(Each.from_description(parameters or True))
+
+    def on(self, *spectra: str) -> Self:
+        """This model in the named spectra of a mapping, and in no other."""
+        return self._modified(On.from_description(spectra))
 
     @abstractmethod
     def _modified(self, modifier: Modifier) -> Self:
@@ -90,6 +102,10 @@ class Component(Modifiable, Model):
 
     def _check_values(self, values: Mapping[str, Prior | float]) -> None:
         """Refuse values or priors, by parameter, at which the formula means nothing."""
+
+    def centred_on(self, mid_band: float) -> Self:
+        """The same, but with any pivot that was left to the band set to `mid_band`."""
+        return self
 
     def twin_key(self) -> Hashable:
         """Equal for two components exactly when swapping their parameters changes nothing."""
@@ -142,7 +158,7 @@ def describe_model(model: Model | None) -> list[Description]:
 
 
 def first_repeat(names: Sequence[str]) -> str | None:
-    return next((name for index, name in enumerate(names) if name in names[:index]), None)
+    return next((name for name, count in Counter(names).items() if count > 1), None)
 
 
 def checked_name(name: object, what: str) -> str:

@@ -5,7 +5,7 @@ A new modifier is a subclass of `Modifier`, an entry in `MODIFIERS` and a method
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any, ClassVar, Self
@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jointfit._types import Description, FloatArray
+from jointfit._validation import one_of
 from jointfit.errors import InputError
 from jointfit.models.parameters import Parametrised, finite_array
 from jointfit.models.tables import require_cover, sorted_table
@@ -81,7 +82,64 @@ class Scaled(Modifier):
         return product
 
 
-MODIFIERS: dict[str, type[Modifier]] = {modifier.key: modifier for modifier in (Scaled,)}
+@dataclass(frozen=True)
+class Each(Modifier):
+    """Gives each spectrum its own value of `parameters`, or of all of them if none is named."""
+
+    key = "each"
+    parameters: tuple[str, ...]
+
+    @classmethod
+    def from_description(cls, described: Any) -> Self:
+        wanted = "the names of parameters or, for all of them, nothing (in YAML, true)"
+        return cls(() if described is True else _names("each", described, wanted))
+
+    def describe(self) -> list[str] | bool:
+        return list(self.parameters) or True
+
+    def followed_by(self, later: Self) -> Self:
+        names = (
+            {*self.parameters, *later.parameters} if self.parameters and later.parameters else ()
+        )
+        return type(self)(tuple(sorted(names)))
+
+    def __str__(self) -> str:
+        return ", ".join(map(repr, self.parameters))
+
+
+@dataclass(frozen=True)
+class On(Modifier):
+    """Confines a component to some `spectra`."""
+
+    key = "on"
+    spectra: tuple[str, ...]
+
+    @classmethod
+    def from_description(cls, described: Any) -> Self:
+        return cls(_names("on", described, "the name of one spectrum or more"))
+
+    def describe(self) -> list[str]:
+        return list(self.spectra)
+
+    def followed_by(self, later: Self) -> Self:
+        if not (both := tuple(name for name in self.spectra if name in later.spectra)):
+            raise InputError(
+                f".on({self}).on({later}) leaves no spectrum. Name them all in one call."
+            )
+        return type(self)(both)
+
+    def __str__(self) -> str:
+        return ", ".join(map(repr, self.spectra))
+
+
+def _names(key: str, given: Any, wanted: str) -> tuple[str, ...]:
+    names = given if isinstance(given, list | tuple) else [given]
+    if not names or not all(isinstance(name, str) for name in names):
+        raise InputError(f"{key} takes {wanted}, not {given!r}.")
+    return tuple(sorted(set(names)))
+
+
+MODIFIERS: dict[str, type[Modifier]] = {modifier.key: modifier for modifier in (Each, On, Scaled)}
 
 
 class Modifiable(Parametrised):
@@ -90,6 +148,11 @@ class Modifiable(Parametrised):
     modifiers: Mapping[str, Modifier] = MappingProxyType({})
 
     def _modified(self, modifier: Modifier) -> Self:
+        for name in modifier.parameters if isinstance(modifier, Each) else ():
+            if one_of(f"parameter of {self.name}:", name, self.priors) not in self.free:
+                raise InputError(
+                    f"{self.name} {name} is fixed, so it cannot differ between spectra."
+                )
         earlier = self.modifiers.get(modifier.key)
         merged = {
             **self.modifiers,
@@ -105,6 +168,27 @@ class Modifiable(Parametrised):
         scaled = self.modifiers.get(Scaled.key)
         return scaled.factor(frequency, self.name) if isinstance(scaled, Scaled) else None
 
+    def differs(self, parameter: str) -> bool:
+        """Whether each spectrum has its own value of a parameter."""
+        each = self.modifiers.get(Each.key)
+        return isinstance(each, Each) and parameter in (each.parameters or self.priors)
+
+    @property
+    def is_separate(self) -> bool:
+        """Whether each spectrum has a copy that shares nothing with the others."""
+        return Each.key in self.modifiers and all(map(self.differs, self.free))
+
+    def spectra_among(self, names: Collection[str]) -> tuple[str, ...]:
+        """Those that it is in. A spectrum that was given by itself has an empty name."""
+        on = self.modifiers.get(On.key)
+        if not isinstance(on, On):
+            return tuple(names)
+        if not any(names):
+            raise InputError(f"{self.name} is on {on}, but the spectra are not a mapping by name.")
+        for name in on.spectra:
+            one_of(f"spectrum for {self.name}:", name, names)
+        return tuple(name for name in names if name in on.spectra)
+
     def describe(self) -> Description:
         description = super().describe()
         for key, modifier in self.modifiers.items():
@@ -118,7 +202,7 @@ class Modifiable(Parametrised):
         return super().__repr__() + "".join(calls)
 
     def _displayed_settings(self) -> dict[str, str]:
-        shown = {key: str(modifier) for key, modifier in self.modifiers.items()}
+        shown = {key: str(modifier) or "all" for key, modifier in self.modifiers.items()}
         return super()._displayed_settings() | shown
 
 

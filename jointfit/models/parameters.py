@@ -46,10 +46,10 @@ class Parameter:
             )
         return standard
 
-    def label(self, owner: str) -> str:
-        """TeX that tells this parameter of `owner` from its namesakes, and gives its unit."""
+    def label(self, *owners: str) -> str:
+        """TeX that tells this parameter of `owners` from its namesakes, and gives its unit."""
         unit = rf"\ [{tex_text(self.unit)}]" if self.unit else ""
-        return f"{self.symbol}_{{{tex_text(owner)}}}{unit}"
+        return f"{self.symbol}_{{{','.join(map(tex_text, owners))}}}{unit}"
 
 
 class Parametrised:

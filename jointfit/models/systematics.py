@@ -1,7 +1,8 @@
 """Ripples that an instrument leaves in a spectrum."""
 
+import copy
 import math
-from typing import Any
+from typing import Any, Self
 
 from jointfit._arguments import explains_arguments
 from jointfit._types import FloatArray
@@ -68,6 +69,11 @@ class DampedSinusoid(BuiltIn):
 
     def _settings(self) -> dict[str, Any]:
         return {"pivot": self.pivot} | super()._settings()
+
+    def centred_on(self, mid_band: float) -> Self:
+        centred = copy.copy(self)
+        centred._set(pivot=self.pivot or mid_band)
+        return centred
 
     def tabulate(self, frequency: FloatArray) -> FloatArray:
         return log_frequency_ratio(frequency, self.pivot)

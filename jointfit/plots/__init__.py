@@ -7,7 +7,9 @@ it: for a window, pass axes from `matplotlib.pyplot.subplots`.
 
 from jointfit.plots.checks import null_histogram, pp_plot
 from jointfit.plots.ladder import evidence_ladder
+from jointfit.plots.many import separate_posteriors
 from jointfit.plots.misfit import basis_scan, sign_patterns
+from jointfit.plots.orders import evidence_by_terms
 from jointfit.plots.posteriors import corner
 from jointfit.plots.regions import allowed_regions
 from jointfit.plots.spectra import foreground_change, joint_fit
@@ -16,10 +18,12 @@ __all__ = [
     "allowed_regions",
     "basis_scan",
     "corner",
+    "evidence_by_terms",
     "evidence_ladder",
     "foreground_change",
     "joint_fit",
     "null_histogram",
     "pp_plot",
+    "separate_posteriors",
     "sign_patterns",
 ]

@@ -33,8 +33,7 @@ def evidence_ladder(
     require("comparison", comparison, Comparison, "from compare or load")
     if not comparison:
         raise InputError("No set has finished, so there is no evidence to draw.")
-    if not comparison.rankable:
-        raise InputError("These sets have different foregrounds, so they cannot be ranked.")
+    comparison._require_rankable()
     table = comparison.table.iloc[: None if best is None else whole_number("best", best, 1)]
     finished = table.dropna(subset="log_evidence")
     deltas = finished["delta_log_evidence"].to_numpy()
@@ -81,14 +80,14 @@ def _scale_axis(ax: Axes, low: float, high: float) -> None:
     ax.set_xscale("asinh", linear_width=1.0)
     reach = math.asinh(high) - math.asinh(low)
     left = math.sinh(math.asinh(low) - (0.16 if low > -1e4 else 0.26) * reach)
-    ticks = _spaced_ticks(-left, reach * (0.1 if low > -1e4 else 0.2))
+    ticks = spaced_ticks(-left, reach * (0.1 if low > -1e4 else 0.2))
     ax.set_xticks(ticks, [signed(tick, "g") for tick in ticks])
     ax.xaxis.set_minor_locator(NullLocator())
     ax.set_xlim(left, math.sinh(math.asinh(high) + 0.04 * reach))
     ax.set_xlabel(f"{label} (logarithmic beyond $-1$)")
 
 
-def _spaced_ticks(furthest: float, gap: float) -> list[int]:
+def spaced_ticks(furthest: float, gap: float) -> list[int]:
     """Powers of ten, and then five and two times them, as far as they stay `gap` apart."""
     kept = [0]
     for step in (1, 5, 2):

@@ -16,6 +16,9 @@ from jointfit._validation import one_of
 from jointfit.errors import InputError
 from jointfit.evidence.anesthetic import drawing_from, import_anesthetic
 from jointfit.evidence.statistics import quantiles
+from jointfit.likelihoods.noise import KINDS as NOISE_KINDS
+from jointfit.likelihoods.noise import Noise
+from jointfit.likelihoods.spectra import named as by_name
 from jointfit.plots.canvas import COLOURS, Sheet, figure_of, require
 from jointfit.plots.text import all_shortened, legend, signed, widest
 from jointfit.results.result import Result
@@ -25,6 +28,7 @@ _BULK_MASS = (0.02, 0.98)
 _KERNELS = 600  # Of each two-dimensional density estimate; its cost is in proportion.
 _NEGLIGIBLE_WEIGHT = 1e-6  # Relative to the largest.
 _PHASE_BINS = 24
+_MOST_NOISES = 6
 _TICK_MARGIN, _EDGE = 0.95, 0.15  # Inches.
 
 
@@ -68,12 +72,14 @@ def corner(
 
     Args:
         results: One result, a list of them, a comparison, or a mapping from label to result.
-        parameters: The names to show, in order. By default, all.
+        parameters: The names to show, in order. By default all, less the noise of many spectra.
         axes: From `anesthetic.make_2d_axes`, which then decides the parameters.
     """
     named = _named(results)
     stored = [result._best.summary for _, result in named]
     labels = {name: f"${label}$" for name, label in _by_parameter(stored, "labels").items()}
+    if parameters is None and axes is None:
+        parameters = usual_parameters([result for _, result in named]) or None
     shown = _chosen_parameters(list(labels), parameters, axes)
     clouds = [_Cloud.of(result) for _, result in named]
     for name, is_periodic in _by_parameter(stored, "periodic").items():
@@ -106,6 +112,19 @@ def corner(
             ax.set_ylim(_padded(limits[up], ax.get_yscale()))
     _add_legend(panels[0][2], entries)
     return figure_of(panels[0][2])
+
+
+def usual_parameters(results: Sequence[Result]) -> list[str]:
+    """All but the noise parameters of many spectra, which would swamp the rest."""
+    own = {
+        f"{Noise.name}_{parameter.name}_{spectrum}"
+        for result in results
+        for spectrum in by_name(result.spectrum)
+        for kind in NOISE_KINDS.values()
+        for parameter in kind.parameters
+    }
+    every = _by_parameter([result._best.summary for result in results], "labels")
+    return [name for name in every if name not in own] or [*every][:_MOST_NOISES]
 
 
 def _named(results: Result | Iterable[Result] | Mapping[str, Result]) -> list[tuple[str, Result]]:

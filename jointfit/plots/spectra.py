@@ -1,5 +1,6 @@
 """Curves against frequency: the parts of a fit, and the change in foreground between two."""
 
+import itertools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -14,6 +15,8 @@ from jointfit._types import FloatArray
 from jointfit._validation import one_of
 from jointfit.errors import InputError
 from jointfit.foregrounds import Fit
+from jointfit.likelihoods.problem import described_for
+from jointfit.likelihoods.spectra import ALONE
 from jointfit.plots.canvas import (
     COLOURS,
     FREQUENCY_LABEL,
@@ -29,7 +32,8 @@ from jointfit.plots.canvas import (
     require,
     tidy,
 )
-from jointfit.plots.text import TemperatureUnit, all_shortened, legend_above, shortened
+from jointfit.plots.many import waterfall
+from jointfit.plots.text import VERBATIM, TemperatureUnit, all_shortened, legend_above, shortened
 from jointfit.results import display
 from jointfit.results.comparison import Comparison
 from jointfit.results.result import Result
@@ -39,6 +43,7 @@ if TYPE_CHECKING:
 
 # Beyond this many channels, points merge into a line and vector files grow large.
 _DENSE = 1000
+_MOST_ROWS = 6
 _BAND_ALPHA = 0.17
 
 
@@ -52,18 +57,35 @@ class _Parts:
     components: dict[str, "pd.DataFrame"]
     residuals: FloatArray
     sigma: FloatArray | None
-    rms: float
+    residual_bands: "pd.DataFrame | None" = None
+    order: Sequence[str] = ()  # Of all the set's components, which keeps each one's colour.
 
     @classmethod
-    def of(cls, fitted: Result | Fit) -> "_Parts":
+    def of(cls, fitted: Result | Fit, spectrum: str | None = None) -> "_Parts":
+        if spectrum is not None and (isinstance(fitted, Fit) or ALONE in fitted._curves):
+            raise InputError("spectrum chooses among several, but only one was fitted.")
         if isinstance(fitted, Fit):
-            foreground, components, sigma = fitted.model, {}, fitted.spectrum.sigma
-        else:
-            require("fitted", fitted, Result, 'such as comparison["ripple"], or a Fit')
-            foreground = fitted.foreground["best"].to_numpy()
-            components, sigma = fitted.components, fitted.sigma
-        frequency, data = fitted.spectrum.frequency, fitted.spectrum.temperature
-        return cls(frequency, data, foreground, components, fitted.residuals, sigma, fitted.rms)
+            data = fitted.spectrum
+            return cls(
+                data.frequency, data.temperature, fitted.model, {}, fitted.residuals, data.sigma
+            )
+        name = ALONE if ALONE in fitted._curves else one_of("spectrum", spectrum, fitted._curves)
+        curves = fitted._curves[name]
+        is_integrated = "prior" in described_for(fitted.description["foreground"], name)
+        return cls(
+            curves.spectrum.frequency,
+            curves.spectrum.temperature,
+            curves.foreground["best"].to_numpy(),
+            curves.components,
+            curves.residuals,
+            curves.sigma,
+            curves.residual_bands if is_integrated else None,
+            fitted._best.summary["components"],
+        )
+
+    @property
+    def rms(self) -> float:
+        return float(np.sqrt(np.mean(self.residuals**2)))
 
     @property
     def model(self) -> FloatArray:
@@ -87,29 +109,57 @@ def joint_fit(
     fitted: Result | Fit,
     *,
     panels: Sequence[str] | None = None,
+    spectrum: str | None = None,
     axes: Axes | Iterable[Axes] | None = None,
 ) -> Figure:
     """The data, each component with its 68% and 95% posterior bands, and the residuals.
 
+    Up to six spectra get a row each. More are drawn as a waterfall of their residuals.
+
     Args:
         fitted: A set's result, or a `Fit` of the foreground alone.
         panels: Any of "data", "components" and "residuals", from the top. By default all
-            three, less the second if there is no component.
-        axes: One for each panel.
+            three, less the second if there is no component, and the first if spectra have rows.
+        spectrum: The name of one of several spectra, to draw it alone.
+        axes: One for each panel of each spectrum, or one for a waterfall.
     """
-    parts = _Parts.of(fitted)
+    if not isinstance(fitted, Fit):
+        require("fitted", fitted, Result, 'such as comparison["ripple"], or a Fit')
+    names = [spectrum]
+    if spectrum is None and isinstance(fitted, Result) and ALONE not in fitted._curves:
+        names = list(fitted._curves)
+        if len(names) > _MOST_ROWS:
+            if panels is not None:
+                raise InputError(
+                    f"{len(names)} spectra are too many for panels. Choose a spectrum."
+                )
+            return waterfall(fitted, None if axes is None else given_panels(axes, 1)[0])
+    spectra = [_Parts.of(fitted, name) for name in names]
     if panels is None:
-        panels = [panel for panel in _PANELS if parts.components or panel != "components"]
+        wanted = {"data": len(names) == 1, "components": bool(spectra[0].order), "residuals": True}
+        panels = [panel for panel in _PANELS if wanted[panel]]
     chosen = [one_of("panel", each, _PANELS) for each in np.atleast_1d(panels).tolist()]
     if not chosen:
         raise InputError(f"panels is empty. Choose from {', '.join(map(repr, _PANELS))}.")
-    column = _new_column(chosen) if axes is None else given_panels(axes, len(chosen))
-    for panel, ax in zip(chosen, column, strict=True):
+    if axes is not None:
+        grid = given_panels(axes, len(names) * len(chosen))
+    else:
+        grid = _new_column(chosen) if len(names) == 1 else _new_rows(len(names), len(chosen))
+    cells = itertools.product(zip(names, spectra, strict=True), chosen)
+    for ((name, parts), panel), ax in zip(cells, grid, strict=True):
         _PANELS[panel](ax, parts)
         ax.margins(x=0.01)
         if ax.xaxis.get_tick_params().get("labelbottom", True):
             ax.set_xlabel(FREQUENCY_LABEL)
-    return figure_of(column[0])
+        if name and panel == chosen[-1]:
+            place: dict[str, Any] = {"xycoords": "axes fraction", "rotation": -90, "va": "center"}
+            ax.annotate(shortened(name, 20), (1.02, 0.5), weight="bold", **place, **VERBATIM)
+    return figure_of(grid[0])
+
+
+def _new_rows(rows: int, columns: int) -> list[Axes]:
+    figure = Sheet(figsize=(max(WIDTH, 5.6 * columns), 0.5 + 2.1 * rows), layout="constrained")
+    return [tidy(ax) for ax in figure.subplots(rows, columns, sharex=True, squeeze=False).flat]
 
 
 def _new_column(panels: list[str]) -> list[Axes]:
@@ -133,8 +183,8 @@ def _draw_components(ax: Axes, parts: _Parts) -> None:
     ax.axhline(0, color=PALE, linewidth=0.8, zorder=0)
     handles: list[Artist] = []
     handles += ax.plot(parts.frequency, unit.per_kelvin * left, color=GREY, **parts.points)
-    for index, in_kelvin in enumerate(parts.components.values()):
-        curve, style = unit.per_kelvin * in_kelvin, line_style(index)
+    for name, in_kelvin in parts.components.items():
+        curve, style = unit.per_kelvin * in_kelvin, line_style(parts.order.index(name))
         for level in (95, 68):
             ax.fill_between(
                 parts.frequency,
@@ -171,6 +221,15 @@ def _draw_residuals(ax: Axes, parts: _Parts) -> None:
         )
         handles.append(band)
         labels.append("noise, ±1σ")
+    if parts.residual_bands is not None:
+        lower, upper = (
+            unit.per_kelvin * parts.residual_bands[f"{e}_95"] for e in ("lower", "upper")
+        )
+        look: dict[str, Any] = {"color": COLOURS[0], "alpha": 2 * _BAND_ALPHA, "linewidth": 0}
+        handles.append(
+            ax.fill_between(parts.frequency, lower, upper, rasterized=parts.is_dense, **look)
+        )
+        labels.append("95% of the posterior")
     ax.set_ylabel(rf"$\delta T$ [{unit.name}]")
     legend_above(ax, handles, labels)
 
@@ -183,19 +242,25 @@ _PANELS: dict[str, Callable[[Axes, _Parts], None]] = {
 
 
 def foreground_change(
-    comparison: Comparison, first: str, second: str, *, ax: Axes | None = None
+    comparison: Comparison,
+    first: str,
+    second: str,
+    *,
+    spectrum: str | None = None,
+    ax: Axes | None = None,
 ) -> Figure:
     """The best-fit foreground of set `second` less that of set `first`.
 
     The opposite of the change in their models is drawn too. Where the two curves agree, the
     new component has only taken the place of foreground, and explains nothing in the data.
+    Of many spectra, `spectrum` names the one to draw.
     """
     require("comparison", comparison, Comparison, "from compare or load")
     try:
-        before, after = (_Parts.of(comparison[name]) for name in (first, second))
+        before, after = (_Parts.of(comparison[name], spectrum) for name in (first, second))
     except KeyError as error:
         raise InputError(error.args[0]) from None
-    change = np.asarray(comparison.foreground_change(first, second), dtype=np.float64)
+    change = after.foreground - before.foreground
     traded = before.model - after.model
     unit = TemperatureUnit.suiting(change, traded)
 

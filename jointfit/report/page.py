@@ -1,6 +1,7 @@
 """Gathers what a run has stored, and fills in the page."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from importlib.metadata import version
 from os import PathLike
@@ -12,13 +13,17 @@ from markupsafe import Markup
 
 from jointfit import plots
 from jointfit.chains.manifest import Manifest
+from jointfit.checks.foreground import ForegroundSensitivity
 from jointfit.checks.injection import InjectionTest
 from jointfit.checks.null import NullTest
 from jointfit.checks.stored import Check, load_checks
+from jointfit.checks.tension import Tension
 from jointfit.errors import InputError, StorageError
+from jointfit.likelihoods.spectra import named
+from jointfit.plots.orders import families
 from jointfit.report import sets
 from jointfit.report.images import Image, embedded
-from jointfit.report.terms import distinct_terms, settings_of
+from jointfit.report.terms import distinct_foregrounds, distinct_terms, settings_of
 from jointfit.results import display
 from jointfit.results.comparison import Comparison
 from jointfit.results.loading import open_run, read_comparison
@@ -32,6 +37,7 @@ class _ShownCheck:
     lines: list[str]
     picture: Image | None = None
     table: Any = None
+    html: Markup | None = None
 
 
 def write_report(
@@ -76,10 +82,13 @@ def _render(title: str, manifest: Manifest, comparison: Comparison, checks: list
         version=version("jointfit"),
         manifest=manifest,
         comparison=comparison,
-        foreground=settings_of(manifest.foreground),
+        spectra=named(comparison.spectrum),
+        foregrounds=distinct_foregrounds(manifest),
         table=Markup(display.as_html(comparison.table)),
-        ingredients=comparison.ingredients["probability"].items() if is_atlas else None,
-        ladder=_ladder(comparison),
+        ingredients=comparison.ingredients["probability"].items()
+        if is_atlas and comparison.rankable
+        else None,
+        evidence_pictures=list(_evidence_pictures(comparison)),
         terms=distinct_terms(manifest.sets),
         sections=sets.sections(comparison),
         most_summaries=sets.MOST_SUMMARIES,
@@ -94,12 +103,15 @@ def _render(title: str, manifest: Manifest, comparison: Comparison, checks: list
     )
 
 
-def _ladder(comparison: Comparison) -> Image | None:
-    if not comparison:
-        return None
+def _evidence_pictures(comparison: Comparison) -> Iterator[Image]:
+    if not (comparison and comparison.rankable):
+        return
     which = "each set" if len(comparison.table) <= _MOST_RUNGS else f"the best {_MOST_RUNGS} sets"
     figure = plots.evidence_ladder(comparison, best=_MOST_RUNGS)
-    return embedded(figure, f"The evidence of {which}, with its standard error.")
+    yield embedded(figure, f"The evidence of {which}, with its standard error.")
+    if families(comparison):
+        text = "The evidence of the best models against the foreground's number of terms."
+        yield embedded(plots.evidence_by_terms(comparison), text)
 
 
 def _runs(comparison: Comparison) -> list[tuple[str, dict[str, Any]]]:
@@ -126,4 +138,11 @@ def _shown(check: Check) -> _ShownCheck:
         text = "The ranks of the injected values, which follow the diagonal if the errors are fair."
         picture = embedded(plots.pp_plot(check), text)
         return _ShownCheck("Injection and recovery", check._remarks(), picture, check.table)
+    if isinstance(check, Tension):
+        text = "Each spectrum's own posterior of the shared parameters, over the joint one."
+        return _ShownCheck(
+            "Tension", [repr(check)], embedded(plots.separate_posteriors(check), text)
+        )
+    if isinstance(check, ForegroundSensitivity):
+        return _ShownCheck("Width of the foreground's prior", [], html=Markup(check._repr_html_()))
     return _ShownCheck("Prior sensitivity", [repr(check)])

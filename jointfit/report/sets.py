@@ -1,9 +1,12 @@
 """What the page says about each finished set."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from jointfit import plots
+from jointfit.likelihoods.spectra import ALONE
+from jointfit.plots.posteriors import usual_parameters
 from jointfit.report.images import Image, embedded
 from jointfit.results.comparison import Comparison
 from jointfit.results.result import Result
@@ -41,7 +44,10 @@ def sections(comparison: Comparison) -> list[Section]:
         rows = _summarised(result) if place < MOST_SUMMARIES else _best_values(result)
         picture = None
         if place < MOST_PICTURED:
-            picture = embedded(plots.joint_fit(result), f"Data, fit and residuals of {name}.")
+            shown = (
+                "Data, fit and residuals" if ALONE in result._curves else "Residuals by spectrum"
+            )
+            picture = embedded(plots.joint_fit(result), f"{shown} of {name}.")
         made.append(Section(name, result, rows, picture))
     return made
 
@@ -51,13 +57,13 @@ def posteriors(comparison: Comparison) -> Image | None:
     shown: dict[str, Result] = {}
     parameters: dict[str, None] = {}
     for name in [name for name in _ranked(comparison) if comparison[name].names][:_MOST_OVERLAID]:
-        wanted = parameters | dict.fromkeys(comparison[name].names)
+        wanted = parameters | dict.fromkeys(usual_parameters([comparison[name]]))
         if not shown or len(wanted) <= _MOST_CORNER_PARAMETERS:
             shown[name], parameters = comparison[name], wanted
     if not shown:
         return None
     too_many = len(parameters) > _MOST_CORNER_PARAMETERS
-    chosen = list(parameters)[:_MOST_CORNER_PARAMETERS] if too_many else None
+    chosen = list(parameters)[:_MOST_CORNER_PARAMETERS]
     text = f"Posteriors of {', '.join(shown)}, with contours around 68% and 95%."
     if too_many:
         text += f" These are the first {_MOST_CORNER_PARAMETERS} of {len(parameters)} parameters."
@@ -65,7 +71,7 @@ def posteriors(comparison: Comparison) -> Image | None:
 
 
 def foreground_change(comparison: Comparison) -> Image | None:
-    if len(comparison) < 2:
+    if len(comparison) < 2 or not comparison.rankable or isinstance(comparison.spectrum, Mapping):
         return None
     best, second = _ranked(comparison)[:2]
     text = (

@@ -10,8 +10,9 @@ from dataclasses import dataclass, field
 
 from jointfit import models
 from jointfit._types import Description
-from jointfit.chains.manifest import SetEntry
+from jointfit.chains.manifest import Manifest, SetEntry
 from jointfit.likelihoods import noise
+from jointfit.likelihoods.problem import BY_NAME
 from jointfit.models import Function, Globalemu
 from jointfit.models.modifiers import modifiers_in
 from jointfit.models.parameters import tex_text
@@ -44,7 +45,7 @@ class Term:
 def distinct_terms(sets: Mapping[str, SetEntry]) -> list[Term]:
     """Each once, however many sets hold it: the components, then the noise models."""
     uses = [(name, component) for name, entry in sets.items() for component in entry.model]
-    uses += [(name, entry.noise) for name, entry in sets.items()]
+    uses += [(name, each) for name, entry in sets.items() for each in _of_any_spectrum(entry.noise)]
     terms: dict[str, Term] = {}
     for name, description in uses:
         key = json.dumps(description, sort_keys=True)
@@ -52,6 +53,20 @@ def distinct_terms(sets: Mapping[str, SetEntry]) -> list[Term]:
             terms[key] = _term(description)
         terms[key].sets.append(name)
     return list(terms.values())
+
+
+def distinct_foregrounds(manifest: Manifest) -> list[dict[str, str]]:
+    described = (manifest.description(name)["foreground"] for name in manifest.sets)
+    shown = [settings_of(each) for given in described for each in _of_any_spectrum(given)]
+    return list({str(each): each for each in shown}.values())
+
+
+def _of_any_spectrum(description: Description) -> list[Description]:
+    """The foreground or noise of all, or each kind with the names of its spectra."""
+    kinds: dict[str, Description] = {}
+    for name, each in description.get(BY_NAME, {}).items():
+        kinds.setdefault(json.dumps(each), each | {"on": []})["on"].append(name)
+    return list(kinds.values()) or [description]
 
 
 def settings_of(description: Description) -> dict[str, str]:

@@ -1,15 +1,16 @@
-"""The results of several model sets on one spectrum."""
+"""The results of several model sets on the same data."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jointfit._validation import suggestion
 from jointfit.errors import InputError, JointfitError
+from jointfit.likelihoods.spectra import ByName, as_given, named
 from jointfit.results import display
 from jointfit.results.ranking import (
     FAILED,
@@ -17,6 +18,7 @@ from jointfit.results.ranking import (
     ingredient_probabilities,
     is_in_contention,
     rank,
+    ranking_obstacle,
 )
 from jointfit.results.result import Result
 from jointfit.spectrum import Spectrum
@@ -34,13 +36,13 @@ class Comparison(Mapping[str, Result]):
 
     def __init__(
         self,
-        spectrum: Spectrum,
+        spectrum: ByName[Spectrum],
         results: Mapping[str, Result],
         failures: Mapping[str, str],
         unfinished: tuple[str, ...],
         ingredients: Mapping[str, Mapping[str, str]],
     ) -> None:
-        self.spectrum = spectrum
+        self.spectrum: Any = spectrum
         self.failures = dict(failures)
         self.unfinished = unfinished
         self._results = dict(results)
@@ -63,9 +65,16 @@ class Comparison(Mapping[str, Result]):
 
     @property
     def rankable(self) -> bool:
-        """False if the sets have different foregrounds, which a profiled evidence cannot judge."""
-        foregrounds = [result.description["foreground"] for result in self._results.values()]
-        return all(foreground == foregrounds[0] for foreground in foregrounds)
+        """True if the sets share a foreground, or if all their foregrounds have normal priors."""
+        return self._obstacle is None
+
+    def _require_rankable(self) -> None:
+        if self._obstacle:
+            raise InputError(f"These sets cannot be ranked: {self._obstacle}")
+
+    @cached_property
+    def _obstacle(self) -> str | None:
+        return ranking_obstacle(self._results)
 
     @cached_property
     def table(self) -> "pd.DataFrame":
@@ -87,20 +96,21 @@ class Comparison(Mapping[str, Result]):
 
     def _warnings(self, names: Iterable[str]) -> list[str]:
         found = []
-        if not self.rankable:
-            found.append(
-                "Not rankable: the foregrounds differ. The foreground is fitted, not integrated "
-                "out, so the evidence always favours the more flexible one."
-            )
+        if self._obstacle:
+            found.append(f"Not rankable: {self._obstacle}")
         if self.failures or self.unfinished:
             found.append("Some sets have no result, and the probabilities leave them out.")
         for name in names:
             found += [f"{name}: {text}." for text in self[name].warnings]
         return found
 
-    def foreground_change(self, first: str, second: str) -> "pd.Series[float]":
-        """The best-fit foreground of `second` less that of `first`, in kelvin, by frequency."""
-        return (self[second].foreground["best"] - self[first].foreground["best"]).rename("change")
+    def foreground_change(self, first: str, second: str) -> Any:
+        """The best-fit foreground of `second` less that of `first`, in kelvin, by frequency.
+
+        For many spectra, it is a mapping by name.
+        """
+        before, after = (named(self[name].foreground) for name in (first, second))
+        return as_given({k: (after[k]["best"] - before[k]["best"]).rename("change") for k in after})
 
     def to_csv(self, path: str | PathLike[str] | None = None) -> str:
         """The table at full precision, also written to `path` if one is given."""
@@ -158,7 +168,8 @@ def join(*comparisons: Comparison, labels: list[str] | None = None) -> Compariso
     """One table from comparisons of the same data.
 
     With `labels`, one for each comparison, its sets are named "label: name". If the foregrounds
-    differ the table is flagged as not rankable, and has no differences or probabilities.
+    differ, and not all have normal priors, the table is flagged as not rankable, and has no
+    differences or probabilities.
     """
     if not comparisons or not all(isinstance(each, Comparison) for each in comparisons):
         raise InputError("join takes one or more comparisons, as in join(load(a), load(b)).")
@@ -184,10 +195,20 @@ def join(*comparisons: Comparison, labels: list[str] | None = None) -> Compariso
     return Comparison(spectrum, results, failures, tuple(unfinished), ingredients)
 
 
-def require_same_data(first: Spectrum, second: Spectrum) -> None:
-    for name in ("frequency", "temperature"):
-        if not np.array_equal(getattr(first, name), getattr(second, name)):
-            raise InputError(
-                f"These runs fitted different data (their {name} differs), "
-                "and evidences of different data cannot be compared."
-            )
+def require_same_data(first: ByName[Spectrum], second: ByName[Spectrum]) -> None:
+    ours, theirs = named(first), named(second)
+    differing = (
+        ["names differ"]
+        if ours.keys() != theirs.keys()
+        else [
+            f"{key} differs" + (f" in {name!r}" if name else "")
+            for name in ours
+            for key in ("frequency", "temperature")
+            if not np.array_equal(getattr(ours[name], key), getattr(theirs[name], key))
+        ]
+    )
+    if differing:
+        raise InputError(
+            f"These runs fitted different data (their {differing[0]}), "
+            "and evidences of different data cannot be compared."
+        )

@@ -6,6 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jointfit.foregrounds.coefficients import FLAT
+from jointfit.likelihoods.problem import described_for
+from jointfit.likelihoods.spectra import named
 from jointfit.results.result import Result
 
 if TYPE_CHECKING:
@@ -39,6 +42,26 @@ def is_in_contention(best: Result, other: Result) -> bool:
     """Whether the odds against it could be under 150 to 1, allowing for three times the error."""
     error = math.hypot(best.log_evidence_error, other.log_evidence_error)
     return best.log_evidence - other.log_evidence < 5 + 3 * error
+
+
+def ranking_obstacle(results: Mapping[str, Result]) -> str | None:
+    """Why these evidences cannot be ranked, if they cannot."""
+    for spectrum in named(next(iter(results.values())).spectrum) if results else ():
+        own = {k: described_for(r.description["foreground"], spectrum) for k, r in results.items()}
+        if all(foreground == next(iter(own.values())) for foreground in own.values()):
+            continue
+        for name, foreground in own.items():
+            if (prior := foreground.get("prior")) in (None, FLAT):
+                why = (
+                    "has a flat prior, whose height is arbitrary"
+                    if prior
+                    else "is fitted, not integrated out, so it pays nothing for being flexible"
+                )
+                return (
+                    f"the foregrounds differ, and that of {name!r} {why}. Give every foreground "
+                    "a normal prior, or give all the sets the same one."
+                )
+    return None
 
 
 def rank(

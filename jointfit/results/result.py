@@ -10,15 +10,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from jointfit._types import Description, FloatArray
-from jointfit.chains.record import BAND_QUANTILES, Record
+from jointfit._types import Description
+from jointfit.chains.record import Record
 from jointfit.errors import InputError
 from jointfit.evidence.diagnostics import combined_p_value, excess_scatter, warnings_from
 from jointfit.evidence.statistics import mean_and_deviation, quantiles, unwrapped
 from jointfit.evidence.verdict import doubts
 from jointfit.likelihoods import Likelihood
 from jointfit.likelihoods.problem import Problem
+from jointfit.likelihoods.spectra import ByName, as_given, named
 from jointfit.results import display
+from jointfit.results.curves import Curves, read_curves
 from jointfit.results.samples import nested_samples, posterior_samples
 from jointfit.samplers.options import Settings
 from jointfit.spectrum import Spectrum
@@ -42,20 +44,21 @@ def _mean(records: Sequence[Record], key: str) -> _Mean:
 class Result:
     """The evidence, posterior and best fit of one model set, over all its repeats.
 
-    It comes from `sample`, or from indexing a `Comparison`.
+    It comes from `sample`, or from indexing a `Comparison`. If the data were a mapping of spectra,
+    `foreground`, `components`, `residuals`, `residual_bands` and `sigma` are mappings by name too.
     """
 
     def __init__(
         self,
         name: str,
-        spectrum: Spectrum,
+        spectrum: ByName[Spectrum],
         description: Description,
         settings: Settings,
         records: Sequence[Record],
         folder: Path | None,
     ) -> None:
         self.name = name
-        self.spectrum = spectrum
+        self.spectrum: Any = spectrum
         self.description = description
         self._records = records
         # A refined run is ten times as precise as another, so the two are never averaged.
@@ -147,24 +150,32 @@ class Result:
         return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
 
     @property
-    def foreground(self) -> "pd.DataFrame":
-        """The foreground by frequency, in kelvin: the best fit and the posterior bands."""
-        return self._curves[0]
+    def foreground(self) -> Any:
+        """The foreground by frequency, in kelvin: a table of the best fit and the posterior bands.
+
+        The bands of an integrated foreground include its own uncertainty.
+        """
+        return self._by_spectrum("foreground")
 
     @property
-    def components(self) -> dict[str, "pd.DataFrame"]:
-        """Each component's curve, in the form of `foreground`."""
-        return dict(zip(self._best.summary["components"], self._curves[1:], strict=True))
+    def components(self) -> Any:
+        """Each component's curve by name, in the form of `foreground`."""
+        return self._by_spectrum("components")
 
     @property
-    def residuals(self) -> FloatArray:
+    def residuals(self) -> Any:
         """The data less the best fit, in kelvin."""
-        return self._best.curves()["residuals"]
+        return self._by_spectrum("residuals")
 
     @property
-    def sigma(self) -> FloatArray:
+    def residual_bands(self) -> Any:
+        """The residuals over the posterior, in the form of `foreground`."""
+        return self._by_spectrum("residual_bands")
+
+    @property
+    def sigma(self) -> Any:
         """The noise of each channel at the best fit, in kelvin."""
-        return self._best.curves()["sigma"]
+        return self._by_spectrum("sigma")
 
     @property
     def runs(self) -> "pd.DataFrame":
@@ -244,15 +255,14 @@ class Result:
         return given or Problem.from_description(self.spectrum, self.description)
 
     @cached_property
-    def _curves(self) -> list["pd.DataFrame"]:
-        import pandas as pd
+    def _curves(self) -> dict[str, Curves]:
+        return read_curves(named(self.spectrum), self._best, self._counted)
 
-        bands = np.mean([record.curves()["quantiles"] for record in self._counted], axis=0)
-        index = pd.Index(self.spectrum.frequency, name="frequency")
-        return [
-            pd.DataFrame({"best": best} | dict(zip(BAND_QUANTILES, band, strict=True)), index=index)
-            for best, band in zip(self._best.curves()["best"], bands.swapaxes(0, 1), strict=True)
-        ]
+    def _by_spectrum(self, key: str) -> Any:
+        values = {name: getattr(curves, key) for name, curves in self._curves.items()}
+        return as_given(
+            {k: v.copy() if isinstance(v, np.ndarray) else v for k, v in values.items()}
+        )
 
     def _headline(self) -> str:
         p_value = self.insertion_p_value

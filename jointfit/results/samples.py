@@ -23,7 +23,7 @@ def nested_samples(records: Sequence[Record]) -> Any:
 
 def posterior_samples(records: Sequence[Record]) -> Any:
     """`Samples` of runs that are all refined, or all unrefined."""
-    if records[0].is_refined:
+    if all(record.has_posterior for record in records):
         parts = [record.posterior() for record in records]
         keys = "points", "log_likelihood", "weights"
         points, values, weights = (np.concatenate([part[key] for part in parts]) for key in keys)

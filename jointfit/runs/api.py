@@ -9,6 +9,7 @@ from jointfit.errors import InputError
 from jointfit.foregrounds import Foreground
 from jointfit.likelihoods import Likelihood
 from jointfit.likelihoods.noise import Noise
+from jointfit.likelihoods.spectra import ByName
 from jointfit.results.comparison import Comparison, FailedSetsError
 from jointfit.results.result import Result
 from jointfit.runs.execution import Completed, execute
@@ -22,10 +23,10 @@ from jointfit.workers.progress import show
 
 
 def compare(
-    spectrum: Spectrum,
-    foreground: Foreground,
+    spectrum: ByName[Spectrum],
+    foreground: ByName[Foreground] | None,
     sets: Mapping[str, object],
-    noise: Noise | None = None,
+    noise: ByName[Noise] | None = None,
     *,
     output: str | PathLike[str] | None = None,
     force: bool = False,
@@ -35,10 +36,12 @@ def compare(
     """Rank model sets by their evidence, running them side by side on all cores or MPI ranks.
 
     Args:
-        spectrum: The data.
-        foreground: Fitted afresh in every likelihood call, and the same for all sets.
+        spectrum: The data: one spectrum, or a mapping from names to several.
+        foreground: That of each set that has none of its own. It is fitted afresh in every
+            likelihood call, or integrated out if it has a prior.
         sets: By name: a model, None for the foreground alone, or a `ModelSet`. See `atlas`.
-        noise: The noise model of each set that has none of its own.
+        noise: The noise model of each set that has none of its own. For many spectra, it and
+            `foreground` may be mappings by name.
         output: A folder to store the run in. What it already holds is resumed, provided that
             the problem is the same. With None, nothing is kept.
         force: Start again. The old results stay until all the new ones exist.

@@ -7,6 +7,7 @@ from jointfit.chains.folder import SETS, CheckpointFile, open_for_writing
 from jointfit.chains.manifest import checkpoint_path, failure_path, run_path, write_manifest
 from jointfit.chains.record import record_files
 from jointfit.errors import JointfitError
+from jointfit.likelihoods.spectra import account_of
 from jointfit.results.comparison import Comparison
 from jointfit.results.loading import read_comparison
 from jointfit.runs.plan import Plan, make_plan
@@ -65,7 +66,7 @@ def _overview(
     request: Request, plan: Plan, runs: int, pending: int, version: str | None, pool: Pool
 ) -> str:
     settings = plan.asked.settings
-    text = f"{request.spectrum}\nRuns to do: {pending} of {runs}"
+    text = f"{account_of(request.spectrum)}\nRuns to do: {pending} of {runs}"
     if version:
         sampler = "MultiNest" if settings.sampler == "multinest" else settings.sampler
         sampler = "the batch sampler" if sampler == "batch" else f"{sampler} {version}"

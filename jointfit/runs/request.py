@@ -10,15 +10,23 @@ from jointfit.chains.manifest import Manifest, SetEntry
 from jointfit.errors import InputError
 from jointfit.foregrounds import Foreground
 from jointfit.likelihoods.noise import Noise
-from jointfit.likelihoods.problem import Problem
+from jointfit.likelihoods.problem import Problem, describe_each
 from jointfit.likelihoods.sets import as_model_set
+from jointfit.likelihoods.spectra import (
+    ByName,
+    as_given,
+    check_by_name,
+    check_spectra,
+    copied,
+    named,
+)
 from jointfit.samplers.options import Options
 from jointfit.spectrum import Spectrum
 
 
 @dataclass(frozen=True)
 class Request:
-    spectrum: Spectrum
+    spectrum: ByName[Spectrum]
     problems: dict[str, Problem]
     manifest: Manifest
     output: Path | None
@@ -38,29 +46,30 @@ class Request:
             except InputError as error:
                 raise InputError(f"Set {name!r}: {error}") from error
             counts[name] = len(likelihood.names)
-            # Reading this compiles the loop over points, which each worker would otherwise do.
-            likelihood._loop  # noqa: B018
+            for observation in likelihood._observations.values():
+                observation.compile()
         return counts
 
 
 def make_request(
-    spectrum: Spectrum,
-    foreground: Foreground,
+    spectrum: ByName[Spectrum],
+    foreground: ByName[Foreground] | None,
     sets: Mapping[str, object],
-    noise: Noise | None,
+    noise: ByName[Noise] | None,
     options: Options,
     output: Path | None,
     *,
     force: bool,
 ) -> Request:
-    _require("spectrum", spectrum, Spectrum, "read_spectrum(path)")
-    _require("foreground", foreground, Foreground, "Smooth(terms=11)")
+    check_spectra(spectrum)
+    if foreground is not None:
+        check_by_name("foreground", foreground, Foreground, "Smooth(terms=11)", spectrum)
     if noise is not None:
-        _require("noise", noise, Noise, "WhiteNoise(sigma=0.02)")
+        check_by_name("noise", noise, Noise, "WhiteNoise(sigma=0.02)", spectrum)
     if not isinstance(sets, Mapping) or not sets:
         raise InputError('sets must map names to models, as in {"none": None, "trough": trough}.')
 
-    problems, entries = {}, {}
+    spectrum, problems, entries = copied(spectrum), {}, {}
     for name, value in sets.items():
         _check_name(name)
         try:
@@ -71,24 +80,27 @@ def make_request(
             raise InputError(
                 f"Set {name!r} has no noise model. Pass noise, or give the set its own."
             )
-        problems[name] = Problem(spectrum, foreground, model_set.model, own_noise)
+        if (own_foreground := model_set.foreground or foreground) is None:
+            raise InputError(f"Set {name!r} has no foreground. Pass one, or give the set its own.")
+        problems[name] = Problem(
+            spectrum, copied(own_foreground), model_set.model, copied(own_noise)
+        )
         described = problems[name].describe()
         entries[name] = SetEntry(
-            described["model"], described["noise"], options.repeats, dict(model_set.ingredients)
+            described["model"],
+            described["noise"],
+            options.repeats,
+            dict(model_set.ingredients),
+            described["foreground"] if model_set.foreground else None,
         )
     manifest = Manifest(
-        spectrum.provenance,
+        as_given({name: each.provenance for name, each in named(spectrum).items()}),
         spectrum_checksums(spectrum),
-        described["foreground"],
+        describe_each(foreground) if foreground else None,
         options.settings,
         entries,
     )
     return Request(spectrum, problems, manifest, output, force)
-
-
-def _require(name: str, value: object, kind: type, example: str) -> None:
-    if not isinstance(value, kind):
-        raise InputError(f"{name} must be like jointfit.{example}, not a {type(value).__name__}.")
 
 
 def _check_name(name: object) -> None:

@@ -1,20 +1,22 @@
 """What a worker does: sample one problem, refine the run, and sum it up."""
 
+import json
+import math
 import time
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from jointfit._types import Description
-from jointfit.chains.encoding import digest, from_npz, spectrum_checksums, to_npz
+from jointfit.chains.encoding import digest, from_npz, spectrum_checksums, to_json, to_npz
 from jointfit.errors import ModelError
 from jointfit.evidence.nested import Estimate, weigh
-from jointfit.evidence.posterior import Posterior
+from jointfit.evidence.posterior import Part, Posterior
 from jointfit.evidence.refinement import allowed_calls, refine
+from jointfit.evidence.reweighting import affordable, corrected
 from jointfit.evidence.search import explore
 from jointfit.evidence.verdict import reconcile
-from jointfit.likelihoods import Likelihood
-from jointfit.likelihoods.marginal import Marginal
+from jointfit.likelihoods.marginal import Marginal, independent_parts
 from jointfit.likelihoods.problem import Problem
 from jointfit.samplers.choice import tuned_for
 from jointfit.samplers.integrand import Integrand
@@ -25,7 +27,10 @@ from jointfit.samplers.options import Settings
 from jointfit.samplers.seeds import Stream
 from jointfit.workers.monitor import Monitor
 
-_NESTED = "nested.npz"
+# The checkpoint's files: the nested run that is being refined, and the parts that are finished.
+_NESTED, _PART = "nested.npz", "part-"
+# How many of a guide's nested points are corrected: to start a refinement, or to stand alone.
+_SEEDS, _UNREFINED = 1500, 8000
 
 
 @dataclass(frozen=True)
@@ -47,14 +52,13 @@ class Sampling:
             )
         start = time.monotonic()
         likelihood = self.problem.likelihood()
-        settings = tuned_for(self.settings, len(likelihood.names) - len(likelihood.noise.free))
+        marginals = independent_parts(likelihood)
+        settings = tuned_for(self.settings, max(each.model_parameters for each in marginals))
         monitor.load_checkpoint(self._identity(settings))
-        run = _saved_run(monitor) or run_nested(likelihood, settings, self.stream, monitor)
-        refined = self._refine(likelihood, run, monitor) if settings.refine else None
-        if run is None or monitor.rank:
+        parts = self._parts(marginals, settings, monitor)
+        if monitor.rank:
             return None
-        nested = weigh(run)
-        best, refinement = refined or (nested, None)
+        posterior = Posterior(likelihood, parts, self.stream)
         account = {
             "sampler": self.settings.sampler if likelihood.names else None,
             "sampler_version": self.sampler_version if likelihood.names else None,
@@ -62,34 +66,32 @@ class Sampling:
             "walks": settings.walks,
             "stream": asdict(self.stream),
             "ranks": monitor.ranks,
-            "calls": run.calls,
-            "refinement": refinement,
+            "calls": sum(part.run.calls for part in parts),
+            "refinement": posterior.refinement,
             "seconds": round(time.monotonic() - start, 3),
             "history": monitor.history,
         }
-        return self.summarise(Posterior(likelihood, run, nested, best, self.stream), account)
+        return self.summarise(posterior, account)
 
-    def _refine(
-        self, likelihood: Likelihood, run: NestedRun | None, monitor: Monitor
-    ) -> tuple[Estimate, Description] | None:
-        """The best estimate and its account; None on a rank that only helps."""
-        marginal, precision = Marginal(likelihood), self.settings.precision
-        with monitor.sharing(marginal.scores) as score:
-            if score is None or run is None or precision is None:
-                return None
-            arrays = {name: value for name, value in vars(run).items() if value is not None}
-            ledger = Ledger("refinement", marginal, score, monitor, {_NESTED: to_npz(arrays)})
-            nested, generator = weigh(run), self.stream.generator("refinement")
-            budget = allowed_calls(precision, run.calls, is_compiled=marginal.is_compiled)
-            integrand = Integrand(marginal, ledger)
-            others = (
-                [] if self.settings.sampler == "batch" else explore(integrand, budget, generator)
-            )
-            if marginal.is_compiled:  # Only a Python model's allowance has to cover that too.
-                budget += integrand.calls
-            refinement = refine(integrand, [nested, *others], precision, budget, generator)
-        marginal.forget()  # What follows must not depend on whether the calls were replayed.
-        return reconcile(nested, refinement, precision, is_compiled=marginal.is_compiled)
+    def _parts(self, marginals: list[Marginal], settings: Settings, monitor: Monitor) -> list[Part]:
+        """Each in turn, unless the checkpoint has it. Only the first rank gets them all."""
+        finished = [name for name in monitor.saved if name.startswith(_PART)]
+        monitor.kept = {name: monitor.saved.pop(name) for name in finished}
+        parts = []
+        for number, marginal in enumerate(marginals):
+            prefix, stream = f"{_PART}{number}-", self.stream
+            if number:
+                stream = replace(stream, name=f"{stream.name}/{number}")
+            part = _restored(marginal, monitor.kept, prefix)
+            if part is None:
+                run = _saved_run(monitor) or run_nested(marginal, settings, stream, monitor)
+                part = _weighed(marginal, run, settings, stream, monitor)
+                monitor.saved = {}
+                monitor.kept.pop(_NESTED, None)
+                if part and number + 1 < len(marginals):
+                    monitor.kept |= _part_files(part, prefix)
+            parts += [part] if part else []
+        return parts
 
     def _identity(self, settings: Settings) -> str:
         return digest(
@@ -101,9 +103,62 @@ class Sampling:
         )
 
 
+def _weighed(
+    marginal: Marginal, run: NestedRun | None, settings: Settings, stream: Stream, monitor: Monitor
+) -> Part | None:
+    """All that follows the nested run; None on a rank that only helps."""
+    with monitor.sharing(marginal.scores) as score:
+        if score is None or run is None:
+            return None
+        monitor.kept[_NESTED] = _packed(run)
+        ledger, generator = Ledger("refinement", marginal, monitor), stream.generator("refinement")
+        integrand = Integrand(marginal, *map(ledger.recording, (score, marginal.corrections)))
+        count = affordable(integrand, _SEEDS if settings.refine else _UNREFINED)
+        guided = weigh(run)
+        nested = best = corrected(integrand, guided, count, generator)
+        account = None
+        if precision := settings.precision:
+            budget = allowed_calls(precision, run.calls, is_compiled=marginal.is_compiled)
+            others = [] if settings.sampler == "batch" else explore(integrand, budget, generator)
+            runs = [nested, *(corrected(integrand, each, count, generator) for each in others)]
+            if marginal.is_compiled:  # Only a Python model's allowance has to cover that too.
+                budget += integrand.calls
+            refinement = refine(integrand, runs, precision, budget, generator)
+            best, account = reconcile(
+                nested, refinement, precision, is_compiled=marginal.is_compiled
+            )
+    marginal.forget()  # What follows must not depend on whether the calls were replayed.
+    # Whoever reads the chain of a guide then still finds the likelihood's evidence.
+    run = run.raised(nested.log_evidence - guided.log_evidence)
+    nested, best = (
+        replace(e, error=math.hypot(e.error, marginal.prior_error)) for e in (nested, best)
+    )
+    return Part(marginal, run, nested, best, account)
+
+
 def _saved_run(monitor: Monitor) -> NestedRun | None:
-    """The finished nested run, if the checkpoint was taken during its refinement."""
-    if _NESTED not in monitor.saved:
+    """The finished nested run, if the checkpoint was taken after it."""
+    return NestedRun(**_unpacked(monitor.saved[_NESTED])) if _NESTED in monitor.saved else None
+
+
+def _part_files(part: Part, prefix: str) -> dict[str, bytes]:
+    files = {name: _packed(vars(part)[name]) for name in ("run", "nested", "best")}
+    return {prefix + k: v for k, v in (files | {"refinement": to_json(part.refinement)}).items()}
+
+
+def _restored(marginal: Marginal, files: dict[str, bytes], prefix: str) -> Part | None:
+    if f"{prefix}run" not in files:
         return None
-    arrays = from_npz(monitor.saved[_NESTED])
-    return NestedRun(calls=int(arrays.pop("calls")), **arrays)
+    run, nested, best = (_unpacked(files[prefix + name]) for name in ("run", "nested", "best"))
+    account = json.loads(files[f"{prefix}refinement"])
+    return Part(marginal, NestedRun(**run), Estimate(**nested), Estimate(**best), account)
+
+
+def _packed(record: NestedRun | Estimate) -> bytes:
+    return to_npz({name: value for name, value in vars(record).items() if value is not None})
+
+
+def _unpacked(content: bytes) -> dict[str, Any]:
+    return {
+        name: array if array.ndim else array.item() for name, array in from_npz(content).items()
+    }

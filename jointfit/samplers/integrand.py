@@ -1,12 +1,11 @@
 """The evidence integral, in the coordinates where mixtures fit it best.
 
-The noise level is integrated out. Each other parameter is the normal deviate of its prior
+The noise levels are integrated out. Each other parameter is the normal deviate of its prior
 probability, so the prior is a unit normal and has no edges. A phase stays a circle. Twins keep
 their order by having no prior outside it, since the cube's way of ordering them bends their peaks.
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from jointfit.models import Function
 from jointfit.priors import SMALLEST_TAIL
 from jointfit.samplers.mixture import wrapped
 from jointfit.samplers.target import squeezed
+from jointfit.workers.sharing import RowFunction
 
 _CIRCLE = math.sqrt(12)  # The length that gives a uniform phase a variance of 1 too.
 # In normal deviates: how far out a model that may fail is called at first, and how far beyond
@@ -27,26 +27,28 @@ _FIRST_REACH, _MARGIN = 4.5, 1.5
 class Integrand:
     """Points are rows. `blocks` holds the axes of each component, and `calls` counts points.
 
-    `score_cubes` is `marginal.scores`, or something that stands in for it.
+    `score_cubes` and `correct` stand in for `marginal.scores` and `marginal.corrections`.
     """
 
-    def __init__(self, marginal: Marginal, score_cubes: Callable[[FloatArray], FloatArray]) -> None:
+    def __init__(
+        self,
+        marginal: Marginal,
+        score_cubes: RowFunction | None = None,
+        correct: RowFunction | None = None,
+    ) -> None:
         self.marginal = marginal
         self.calls = 0
-        self._score_cubes = score_cubes
-        space = self.marginal.space
-        self._axes = [axis for axis in range(len(space.free)) if axis != self.marginal.level_axis]
+        self._score_cubes = score_cubes or marginal.scores
+        self._correct = correct or marginal.corrections
+        space, self._axes = marginal.space, marginal.axes.tolist()
         self.free = [space.free[axis] for axis in self._axes]
         self.periods = np.array([_CIRCLE * space.periodic[axis] for axis in self._axes])
         self.period_axes = [
             i for i, free in enumerate(self.free) if free.parameter.name == "period"
         ]
-        owners = [free.owner.name for free in self.free]
-        self.blocks = [
-            [axis for axis, name in enumerate(owners) if name == owner]
-            for owner in dict.fromkeys(owners)
-        ]
-        self._twins = space.twins  # The level comes after all components, so their axes hold.
+        blocks = ([self._axes.index(a) for a in axes if a in self._axes] for axes in space.blocks)
+        self.blocks = [axes for axes in blocks if axes]
+        self._twins = space.twins  # The levels come after all components, so their axes hold.
         # Proposals reach far into a prior's tails, to where a model may fail. Until points gather
         # there, the likelihood is held at its value on this range.
         may_fail = [
@@ -66,6 +68,10 @@ class Integrand:
         scores = self._score_cubes(self.to_cube(points))
         scores[:, LOG_LIKELIHOOD] = squeezed(scores[:, LOG_LIKELIHOOD])
         return scores
+
+    def corrections(self, cubes: FloatArray, generator: np.random.Generator) -> FloatArray:
+        """The further columns of the scores of a guide, at points of the marginal's cube."""
+        return self._correct(np.column_stack([cubes, generator.random(len(cubes))]))
 
     def draw_prior(self, count: int, generator: np.random.Generator) -> FloatArray:
         points = generator.standard_normal((count, self.dimensions))
@@ -101,12 +107,12 @@ class Integrand:
         )
 
     def to_cube(self, points: FloatArray) -> FloatArray:
-        """Points of the likelihood's own cube, with the level at its median."""
+        """Points of the marginal's cube."""
         from scipy.special import ndtr
 
         points = self.in_order(np.clip(points, self._low, self._high))
-        cubes = np.full((len(points), len(self.marginal.space.free)), 0.5)
-        for values, period, axis in zip(points.T, self.periods, self._axes, strict=True):
+        cubes = np.empty(points.shape)
+        for axis, (values, period) in enumerate(zip(points.T, self.periods, strict=True)):
             cubes[:, axis] = values / period % 1 if period else ndtr(values)
         for twins in self._twins:
             rising = np.maximum(cubes[:, twins.rising], SMALLEST_TAIL)
@@ -115,6 +121,7 @@ class Integrand:
         return cubes
 
     def from_cube(self, cubes: FloatArray) -> FloatArray:
+        """From points of the whole cube, levels included."""
         probabilities = cubes[:, self._axes]
         for twins in self._twins:
             ratios = cubes[:, twins.rising] ** (1 / np.arange(1, len(twins.rising) + 1))

@@ -5,7 +5,6 @@ needs no other state, repeats no likelihood call, and ends exactly as an unbroke
 """
 
 import math
-from collections.abc import Mapping
 
 import numpy as np
 
@@ -21,44 +20,41 @@ _SAME_POINTS = 1e-7
 
 
 class Ledger:
-    """Calls `score`, and saves the answers under `name` beside the `kept` files."""
+    """Saves the answers of some functions, in the order asked, as the checkpoint file `name`."""
 
-    def __init__(
-        self,
-        name: str,
-        marginal: Marginal,
-        score: RowFunction,
-        monitor: Monitor,
-        kept: Mapping[str, bytes],
-    ) -> None:
-        self._name, self._score, self._monitor, self._kept = name, score, monitor, kept
+    def __init__(self, name: str, marginal: Marginal, monitor: Monitor) -> None:
+        self._name, self._monitor = name, monitor
         self._forget = marginal.forget
         self._stretch = _COMPILED_STRETCH if marginal.is_compiled else _PYTHON_STRETCH
         self._stretch *= monitor.ranks
         self._since_pause = self._stretch
-        # An entry is a row that identifies some points, and then their scores.
+        # An entry is the number of its values, two that identify some points, and the values.
         self._entries: list[FloatArray] = []
-        self._unread = np.frombuffer(monitor.saved.get(name, b""), "<f8").reshape(-1, 2)
+        self._unread = np.frombuffer(monitor.saved.get(name, b""), "<f8")
 
-    def __call__(self, cubes: FloatArray) -> FloatArray:
-        starts = range(0, len(cubes), self._stretch)
-        scores = [self._enter(cubes[start : start + self._stretch]) for start in starts]
-        return np.concatenate([np.empty((0, 2)), *scores])
+    def recording(self, function: RowFunction) -> RowFunction:
+        def recorded(rows: FloatArray) -> FloatArray:
+            starts = range(0, len(rows), self._stretch)
+            parts = [self._enter(function, rows[start : start + self._stretch]) for start in starts]
+            return np.concatenate(parts) if parts else function(rows)
 
-    def _enter(self, cubes: FloatArray) -> FloatArray:
+        return recorded
+
+    def _enter(self, function: RowFunction, rows: FloatArray) -> FloatArray:
         if self._since_pause >= self._stretch:
             self._pause()
-        self._since_pause += len(cubes)
-        heading = [len(cubes), cubes.sum()]
-        entry, self._unread = np.split(self._unread, [len(cubes) + 1])
-        if len(entry) and np.abs(entry[0] - heading).max() > _SAME_POINTS:
+        self._since_pause += len(rows)
+        heading = [len(rows), rows.sum()]
+        entry, self._unread = np.split(self._unread, [3 + int(self._unread[:1].sum())])
+        if len(entry) and np.abs(entry[1:3] - heading).max() > _SAME_POINTS:
             self._monitor.notice("its checkpoint was made with other arithmetic, so part is redone")
             entry = self._unread = entry[:0]
         if not len(entry):
-            entry = np.vstack([heading, self._score(cubes)])
+            answers = function(rows).ravel()
+            entry = np.concatenate([[len(answers)], heading, answers])
         self._entries.append(entry)
-        self._monitor.calls += math.ceil(len(cubes) / self._monitor.ranks)
-        return entry[1:]
+        self._monitor.calls += math.ceil(len(rows) / self._monitor.ranks)
+        return entry[3:].reshape(len(rows), -1)
 
     def _pause(self) -> None:
         """Clear the solver, so that a run that resumes here finds it in the same state."""
@@ -66,4 +62,4 @@ class Ledger:
         self._since_pause = 0
         if self._monitor.checkpoint_due and not len(self._unread):
             content = b"".join(entry.astype("<f8", copy=False).tobytes() for entry in self._entries)
-            self._monitor.save_checkpoint({**self._kept, self._name: content})
+            self._monitor.save_checkpoint({self._name: content})

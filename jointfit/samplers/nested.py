@@ -1,8 +1,9 @@
 """Nested sampling of a likelihood, by whichever sampler the settings name."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from jointfit.likelihoods import Likelihood
 from jointfit.likelihoods.marginal import Marginal
 from jointfit.samplers.batch import run_batch
 from jointfit.samplers.dynesty import run_dynesty
@@ -17,22 +18,32 @@ from jointfit.workers.monitor import Monitor
 
 
 def run_nested(
-    likelihood: Likelihood, settings: Settings, stream: Stream, monitor: Monitor
+    marginal: Marginal, settings: Settings, stream: Stream, monitor: Monitor
 ) -> NestedRun | None:
     """The run, or None on a rank that only helped."""
-    if not likelihood.names:
-        return None if monitor.rank else _constant_run(likelihood, settings.live_points)
-    if settings.sampler == "batch":
-        marginal = Marginal(likelihood)
-        ledger = Ledger("batch", marginal, marginal.scores, monitor, kept={})
-        run = run_batch(Integrand(marginal, ledger), settings, stream.generator("batch"))
-        marginal.forget()  # What follows must not depend on whether the calls were replayed.
-        return run
+    if not marginal.space.free:
+        return None if monitor.rank else _constant_run(marginal, settings.live_points)
+    if settings.sampler == "batch" or not (marginal.alone or len(marginal.axes)):
+        return None if monitor.rank else _batch_run(marginal, settings, stream, monitor)
     sample = run_multinest if settings.sampler == "multinest" else run_dynesty
-    return sample(Target(likelihood, monitor), settings, stream, monitor)
+    run = sample(Target(marginal, monitor), settings, stream, monitor)
+    if run is None or marginal.alone:
+        return run
+    scores, generator = run.log_likelihood[:, None], stream.generator("levels")
+    cubes, at_level = marginal.with_levels(run.cube, scores, generator)
+    return replace(run, cube=cubes, at_level=at_level)
 
 
-def _constant_run(likelihood: Likelihood, points: int) -> NestedRun:
+def _batch_run(
+    marginal: Marginal, settings: Settings, stream: Stream, monitor: Monitor
+) -> NestedRun:
+    score = Ledger("batch", marginal, monitor).recording(marginal.scores)
+    run = run_batch(Integrand(marginal, score), settings, stream.generator("batch"))
+    marginal.forget()  # What follows must not depend on whether the calls were replayed.
+    return run
+
+
+def _constant_run(marginal: Marginal, points: int) -> NestedRun:
     """What a sampler would return with nothing to vary, so that every set has a chain."""
-    value = likelihood(np.empty(0))
+    value = marginal.score(np.empty(0))
     return NestedRun(np.empty((points, 0)), np.full(points, value), np.full(points, -np.inf), 1)

@@ -1,6 +1,6 @@
 """What every sampler hands back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,6 +27,13 @@ class NestedRun:
     @property
     def is_flat(self) -> bool:
         return bool(np.ptp(self.log_likelihood) < FLAT)
+
+    def raised(self, by: float) -> "NestedRun":
+        """The same run, of a likelihood that is exp(`by`) times as great."""
+        values = {
+            name: vars(self)[name] for name in ("log_likelihood", "birth_contour", "at_level")
+        }
+        return replace(self, **{k: v + by for k, v in values.items() if v is not None})
 
 
 def birth_contours(log_likelihood: FloatArray, drawn: FloatArray, live_points: int) -> FloatArray:

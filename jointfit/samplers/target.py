@@ -5,7 +5,7 @@ import sys
 import numpy as np
 
 from jointfit._types import FloatArray
-from jointfit.likelihoods import Likelihood
+from jointfit.likelihoods.marginal import Marginal
 from jointfit.workers.monitor import Monitor
 
 # MultiNest stops cleanly, on all ranks, once it is given this value.
@@ -16,30 +16,35 @@ STOP = sys.float_info.max
 _SQUEEZE_BELOW = -1e20
 
 
-def squeezed(values: FloatArray) -> FloatArray:
+def squeezed(values: FloatArray | float) -> FloatArray:
     excess = np.maximum(values / _SQUEEZE_BELOW, 1)
     return np.where(excess > 1, _SQUEEZE_BELOW * (1 + np.log(excess)), values)
 
 
 class Target:
-    """Counts calls, and holds on to an exception that the sampler would drop or garble."""
+    """Counts calls, and holds on to an exception that the sampler would drop or garble.
 
-    def __init__(self, likelihood: Likelihood, monitor: Monitor) -> None:
-        self.dimensions = len(likelihood.names)
-        self.periodic = likelihood.periodic
-        self.is_compiled = likelihood._is_compiled
+    The level of a spectrum alone is sampled. Those of a mapping are integrated out.
+    """
+
+    def __init__(self, marginal: Marginal, monitor: Monitor) -> None:
+        space, alone = marginal.space, marginal.alone
+        axes = range(len(space.free)) if alone else marginal.axes
+        self.dimensions = len(axes)
+        self.periodic = tuple(space.periodic[axis] for axis in axes)
+        self.is_compiled = marginal.is_compiled
         self.error: BaseException | None = None
-        self._likelihood = likelihood
+        self._score = (lambda cube: alone.guide(space.transform(cube))) if alone else marginal.score
         self._monitor = monitor
 
     def __call__(self, cube: FloatArray) -> float:
         if self.error is not None:
             return STOP
-        likelihood, monitor = self._likelihood, self._monitor
+        monitor = self._monitor
         monitor.calls += 1
         monitor.in_likelihood = True
         try:
-            value = likelihood(likelihood.prior_transform(cube))
+            value = self._score(cube)
         except BaseException as error:
             self.error = error
             return STOP

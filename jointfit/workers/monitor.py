@@ -45,6 +45,7 @@ class Monitor:
         self.rank, self.ranks = (shared_by.rank, shared_by.size) if shared_by else (0, 1)
         self.has_shared_error = False
         self.saved: dict[str, bytes] = {}
+        self.kept: dict[str, bytes] = {}  # Files of finished stages, which every checkpoint holds.
         self._identity = b""
         self.retries = len(attempt.earlier_faults)
         self.history = list(attempt.earlier_faults)
@@ -102,7 +103,7 @@ class Monitor:
         # A zip file, for its checksums.
         buffer = io.BytesIO()
         with zipfile.ZipFile(buffer, "w") as archive:
-            for name, content in {**files, _IDENTITY: self._identity}.items():
+            for name, content in {**self.kept, **files, _IDENTITY: self._identity}.items():
                 archive.writestr(name, content)
         self.checkpoint_due = False
         self._emit(Checkpoint(buffer.getvalue()))

@@ -64,6 +64,22 @@ def test_a_run_of_each_format_opens_whole(name):
     assert kinds == {jf.NullTest, jf.InjectionTest, jf.PriorSensitivity}
 
 
+def test_a_run_of_many_spectra_with_integrated_foregrounds_opens_whole():
+    folder = STORED / "format-2-many"
+    comparison = jf.load(folder)
+    expected = pd.read_csv(folder.with_suffix(".csv"), index_col="set", keep_default_na=False)
+    expected = expected.select_dtypes("number")
+    np.testing.assert_allclose(comparison.table[expected.columns].astype(float), expected, 1e-12)
+    for result in comparison.values():
+        for name, rebuilt in result.likelihood.decompose(result.best_fit).items():
+            np.testing.assert_allclose(rebuilt.residuals, result.residuals[name], atol=1e-7)
+            assert list(rebuilt.components) == list(result.components[name])
+            assert result.residual_bands[name].notna().all(axis=None)
+        assert tuple(result.summary().index) == result.names
+        assert result.samples.logZ() == pytest.approx(result.nested_log_evidence)
+    assert set(map(type, jf.load_checks(folder))) == {jf.Tension, jf.ForegroundSensitivity}
+
+
 class TestResumingFormat1:
     @pytest.fixture
     def old(self, tmp_path):

@@ -20,8 +20,7 @@ from problems import FOREGROUND, FREQUENCY, NOISE, SPECTRUM, dip, midpoints
 
 
 def integrand_of(likelihood):
-    marginal = Marginal(likelihood)
-    return Integrand(marginal, marginal.scores)
+    return Integrand(Marginal(likelihood))
 
 
 def nested_run(likelihood):
@@ -35,7 +34,9 @@ def refined(likelihood, nested, precision=0.02, budget=10**6):
     generator = np.random.default_rng(1)
     found = refinement.refine(integrand_of(likelihood), [nested], precision, budget, generator)
     assert found.calls <= budget
-    best, account = reconcile(nested, found, precision, is_compiled=likelihood._is_compiled)
+    best, account = reconcile(
+        nested, found, precision, is_compiled=Marginal(likelihood).is_compiled
+    )
     return best, doubts(account)
 
 

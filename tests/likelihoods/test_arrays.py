@@ -60,7 +60,9 @@ def assert_arrays_equal_single_calls(likelihood, count):
 def test_every_model_foreground_and_noise(foreground, noise, monkeypatch):
     likelihood = jf.Likelihood(SPECTRUM, foreground, EVERY_KIND, noise)
     assert_arrays_equal_single_calls(likelihood, 30)
-    monkeypatch.delattr(jf.Likelihood, "_chi2")  # No point may fall back on a single call.
+    monkeypatch.delattr(
+        type(likelihood._alone), "_statistic"
+    )  # No point may fall back on a single call.
     assert np.isfinite(likelihood(likelihood.prior_transform([[0.3] * len(likelihood.names)])))
 
 

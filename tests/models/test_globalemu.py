@@ -90,7 +90,7 @@ def test_two_networks_and_a_ripple_run_in_the_compiled_loop(tmp_path):
         )
     )
     assert likelihood.names == ("globalemu_x_ray", "globalemu_mass", "b_x_ray", "b_slope", "b_mass")
-    assert likelihood._is_compiled
+    assert likelihood._alone.is_compiled
     points = likelihood.prior_transform(np.random.default_rng(0).random((20, 5)))
     signals = [
         ripple.evaluate(problems.FREQUENCY)

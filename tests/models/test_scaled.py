@@ -47,7 +47,7 @@ def test_only_what_is_scaled_is_multiplied_and_by_every_table(model):
     after = Gaussian(0.3, 90, 2, name="after")
     likelihood = likelihood_of(TROUGH + model.scaled(*SLOPE).scaled(*TENT) + after)
     assert likelihood.names == likelihood_of(TROUGH + model).names
-    assert likelihood._is_compiled == likelihood_of(model)._is_compiled
+    assert likelihood._alone.is_compiled == likelihood_of(model)._alone.is_compiled
     points = np.random.default_rng(0).random((5, len(likelihood.names)))
     expected = problems.log_likelihood(
         [

@@ -11,6 +11,7 @@ from problems import SPECTRUM
 def ranking(evidences, *, failures=None, unfinished=(), foregrounds=None):
     results = {
         name: SimpleNamespace(
+            spectrum=SPECTRUM,
             log_evidence=value,
             log_evidence_error=0.05,
             nested_log_evidence=value,
@@ -18,7 +19,7 @@ def ranking(evidences, *, failures=None, unfinished=(), foregrounds=None):
             kl_divergence=1.0,
             names=(),
             rms=0.02,
-            description={"foreground": (foregrounds or {}).get(name)},
+            description={"foreground": {"kind": (foregrounds or {}).get(name)}},
         )
         for name, value in evidences.items()
     }
@@ -80,7 +81,7 @@ def test_given_axes_in_a_subfigure_are_used():
     ("given", "options", "message"),
     [
         (ranking({}, unfinished=("late",)), {}, "No set has finished"),
-        (ranking({"a": 1.0, "b": 2.0}, foregrounds={"a": "other"}), {}, "different foregrounds"),
+        (ranking({"a": 1.0, "b": 2.0}, foregrounds={"a": "other"}), {}, "foregrounds differ"),
         (ranking({"a": 1.0}), {"best": 0}, "best must be"),
         (ranking({"a": 1.0}), {"ax": Figure()}, "ax must be of type Axes"),
         ("chains/edges", {}, "from compare or load"),

@@ -17,7 +17,7 @@ def run(points, saved):
         scored.extend(cubes)
         return 2 * cubes
 
-    return Ledger("stage", marginal, score, monitor, {})(points), len(scored), monitor
+    return Ledger("stage", marginal, monitor).recording(score)(points), len(scored), monitor
 
 
 def test_a_resumed_run_repeats_no_saved_call():

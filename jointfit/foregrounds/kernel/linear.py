@@ -26,7 +26,7 @@ _CANCELLATION = 1e-3
 def chi2(
     works: Records, memos: Records, table: FloatArray, channels: FloatArray, signal: FloatArray
 ) -> float:
-    """The least chi-squared of the data less `signal`, or NaN."""
+    """The least chi-squared of the data less `signal`, or NaN. Leaves the fit in `step`."""
     work = works[0]
     if len(signal) != work.channels:
         return math.nan
@@ -44,7 +44,10 @@ def chi2(
     free = work.terms - work.size
     for i in range(work.size):
         work.point[i] = work.origin[free + i] + work.step[free + i]
-    return outside + search(work, memos, table) ** 2
+    distance = search(work, memos, table)
+    for i in range(work.size):
+        work.step[free + i] -= work.best_gap[work.size - 1 - i if work.dual else i]
+    return outside + distance**2
 
 
 @entry_point
@@ -56,7 +59,7 @@ def reweighted_chi2(
     signal: FloatArray,
     weights: FloatArray,
 ) -> float:
-    """The same with each squared residual times its weight. Leaves the fit in `step`."""
+    """The same with each squared residual times its weight."""
     work = works[0]
     count = work.channels
     if len(signal) != count or len(weights) != count:

@@ -31,11 +31,13 @@ def chi2_of_points(
     tilts: FloatArray,
     curves: FloatArray,
     chi2: FloatArray,
+    steps: FloatArray,
 ) -> None:
     """Fill in the least chi-squared of each row of `thetas`, or NaN.
 
-    These three are empty where they do not apply: `dense` whitens correlated noise, `tilts` holds
-    each point's change of noise index, and `curves` what Python functions add to each signal.
+    These are empty where they do not apply: `dense` whitens correlated noise, `tilts` holds each
+    point's change of noise index, `curves` what Python functions add to each signal, and `steps`
+    is filled with each fit's coordinates.
     """
     signal, weights = scratch[0], scratch[1]
     for point in range(len(thetas)):
@@ -58,3 +60,5 @@ def chi2_of_points(
         if logarithmic is not None:
             works, memos, table, channels = logarithmic
             chi2[point] = loglog.chi2(works, memos, table, channels, dense, signal, weights)
+        for k in range(steps.shape[1]):
+            steps[point, k] = works[0].step[k]

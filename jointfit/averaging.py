@@ -1,0 +1,176 @@
+"""One spectrum from many of the same sky."""
+
+import math
+import warnings
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from jointfit._types import FloatArray, IndexArray
+from jointfit._validation import whole_number
+from jointfit.errors import InputError, JointfitWarning
+from jointfit.likelihoods.spectra import repeated_data
+from jointfit.spectrum import Spectrum
+
+_SAME_CHANNEL = 0.01  # As a share of the spacing.
+_SAME_SPACING = 1.5  # A factor: missing channels can shift the median of an uneven grid.
+_LEAST_COVER = 0.8  # Of the band. A spectrum's smooth part is extrapolated over the rest.
+_PASSES = 30
+_POOLED_FREEDOM = (
+    100  # Neighbouring channels pool their scatter until it rests on this many values.
+)
+_NOISY = 3.0  # Times the median.
+
+
+def average(spectra: Iterable[Spectrum] | Mapping[str, Spectrum], *, terms: int = 7) -> Spectrum:
+    """The mean of spectra of one sky, on one grid of channels of which each may lack some.
+
+    The sky's brightness differs between spectra, so a plain mean jumps wherever one is missing.
+    Here each is the mean plus a smooth curve of its own, with `terms` coefficients, and those
+    curves average to zero.
+
+    If all the spectra have a sigma or a covariance, they are weighted by it and it is carried
+    through. Otherwise they are weighted by any weights, and sigma is measured from their scatter.
+    """
+    by_name = _by_name(spectra)
+    terms = whole_number("terms", terms, 1)
+    frequency, places = _common_grid(by_name, terms)
+    values, weights = np.zeros((2, len(by_name), len(frequency)))
+    has_errors = all(_variance(each) is not None for each in by_name.values())
+    for row, (each, own) in enumerate(zip(by_name.values(), places, strict=True)):
+        values[row, own] = each.temperature
+        variance = _variance(each) if has_errors else None
+        weights[row, own] = (
+            1 / variance if variance is not None else 1 if each.weight is None else each.weight
+        )
+    mean, departures = _mean(frequency, values, weights, terms)
+    # The smooth curves took some of the noise with them.
+    counts = np.count_nonzero(weights, axis=1)
+    squares = weights * departures**2 * (counts / (counts - terms))[:, None]
+    for doubt in (*repeated_data(by_name), *_noisy([*by_name], squares.sum(axis=1) / counts)):
+        warnings.warn(doubt, JointfitWarning, stacklevel=2)
+
+    total, source = weights.sum(axis=0), "their own errors" if has_errors else "their scatter"
+    provenance = f"average of {len(by_name)} spectra, with sigma from {source}"
+    if has_errors and any(each.covariance is not None for each in by_name.values()):
+        covariance = _covariance(by_name.values(), places, weights / total)
+        return Spectrum(frequency, mean, covariance=covariance, provenance=provenance)
+    variances = (1 if has_errors else _scatter(squares, weights)) / total
+    return Spectrum(frequency, mean, np.sqrt(variances), provenance=provenance)
+
+
+def _by_name(spectra: Iterable[Spectrum] | Mapping[str, Spectrum]) -> dict[str, Spectrum]:
+    if not isinstance(spectra, Iterable):
+        raise InputError(
+            f"average takes a list or mapping of spectra, not a {type(spectra).__name__}."
+        )
+    pairs = spectra.items() if isinstance(spectra, Mapping) else enumerate(spectra)
+    by_name = {str(name): each for name, each in pairs}
+    if not by_name:
+        raise InputError("There are no spectra to average.")
+    for name, each in by_name.items():
+        if not isinstance(each, Spectrum):
+            raise InputError(f"Spectrum {name!r} is a {type(each).__name__}, not a Spectrum.")
+    return by_name
+
+
+def _variance(spectrum: Spectrum) -> FloatArray | None:
+    if spectrum.covariance is not None:
+        return spectrum.covariance.diagonal()
+    return None if spectrum.sigma is None else spectrum.sigma**2
+
+
+def _common_grid(
+    spectra: Mapping[str, Spectrum], terms: int
+) -> tuple[FloatArray, list[IndexArray]]:
+    """Every channel that some spectrum has, and the places of each spectrum's among them."""
+    for name, each in spectra.items():
+        if len(each) <= terms:
+            raise InputError(
+                f"Spectrum {name!r} has {len(each)} channels, too few for terms={terms}."
+            )
+    first = max(spectra, key=lambda name: len(spectra[name]))
+    grid = spectra[first].frequency
+    for name, each in spectra.items():
+        own, steps = each.frequency, np.diff(grid)
+        nearest = np.searchsorted((grid[1:] + grid[:-1]) / 2, own)
+        # A channel must be one of the grid's, or else fill a gap in it.
+        spacing = np.minimum(np.append(steps, np.inf), np.append(np.inf, steps))[nearest]
+        offsets = np.abs(own - grid[nearest]) / np.minimum(spacing, np.median(steps))
+        is_new = offsets > _SAME_CHANNEL
+        ratio = np.median(np.diff(own)) / np.median(steps)
+        if (is_new & (offsets < 0.75)).any() or abs(math.log(ratio)) > math.log(_SAME_SPACING):
+            raise InputError(
+                f"The channels of {name!r} are not on the grid of {first!r}. Bin the spectra "
+                "alike, or fit them together as a mapping."
+            )
+        grid = np.union1d(grid, own[is_new])
+    for name, each in spectra.items():
+        if np.ptp(each.frequency) < _LEAST_COVER * np.ptp(grid):
+            raise InputError(
+                f"Spectrum {name!r} covers only {each.frequency[0]:.4g} to "
+                f"{each.frequency[-1]:.4g} MHz of {grid[0]:.4g} to {grid[-1]:.4g}. Select a "
+                "band that all share, or fit them together as a mapping."
+            )
+    edges = (grid[1:] + grid[:-1]) / 2
+    return grid, [np.searchsorted(edges, each.frequency) for each in spectra.values()]
+
+
+def _mean(
+    frequency: FloatArray, values: FloatArray, weights: FloatArray, terms: int
+) -> tuple[FloatArray, FloatArray]:
+    """The mean and the departures from it, by fitting it and the smooth curves in turn."""
+    z = 2 * np.log(frequency / frequency[0]) / np.log(frequency[-1] / frequency[0]) - 1
+    columns = legendre.legvander(z, terms - 1) * (frequency[:, None] / frequency[0]) ** -2.5
+    fitters = [np.linalg.pinv(columns * root[:, None]) * root for root in np.sqrt(weights)]
+    shares = weights.sum(axis=1) / np.count_nonzero(weights, axis=1)
+    mean = np.zeros(len(frequency))
+    for _ in range(_PASSES):
+        coefficients = np.array(
+            [fit @ (own - mean) for fit, own in zip(fitters, values, strict=True)]
+        )
+        levelled = values - (coefficients - np.average(coefficients, 0, shares)) @ columns.T
+        mean = np.average(levelled, axis=0, weights=weights)
+    return mean, levelled - mean
+
+
+def _scatter(squares: FloatArray, weights: FloatArray) -> FloatArray:
+    """The variance of one spectrum of unit weight, in each channel."""
+    from scipy.ndimage import convolve1d
+
+    freedom = np.count_nonzero(weights, axis=0) - 1.0
+    window = np.ones(2 * int(_POOLED_FREEDOM / max(np.median(freedom), 1) / 2) + 1)
+    pooled, counted = (convolve1d(each, window) for each in (squares.sum(axis=0), freedom))
+    if not (counted.any() and pooled.any()):
+        raise InputError(
+            "The scatter of these spectra gives no sigma: that takes two or more that differ. "
+            "Give each spectrum a sigma."
+        )
+    known = np.flatnonzero(counted)
+    return np.interp(np.arange(len(freedom)), known, pooled[known] / counted[known])
+
+
+def _covariance(
+    spectra: Iterable[Spectrum], places: list[IndexArray], shares: FloatArray
+) -> FloatArray:
+    total = np.zeros((shares.shape[1],) * 2)
+    for each, own, share in zip(spectra, places, shares, strict=True):
+        matrix = each.covariance if each.sigma is None else np.diag(each.sigma**2)
+        total[np.ix_(own, own)] += np.outer(share[own], share[own]) * np.asarray(matrix)
+    return total
+
+
+def _noisy(names: list[str], variances: FloatArray) -> list[str]:
+    limit, usual = _NOISY**2 * np.median(variances), np.median(variances)
+    found = [
+        f"{name} ({math.sqrt(own / usual):.1f} times)"
+        for name, own in zip(names, variances, strict=True)
+        if own > limit > 0
+    ]
+    if not found:
+        return []
+    return [
+        f"Some spectra scatter far more than the rest: {', '.join(found)}. Leave them out, or "
+        "give each spectrum a sigma that says so."
+    ]

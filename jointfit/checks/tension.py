@@ -1,0 +1,172 @@
+"""Whether several spectra agree on the parameters that they share."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+
+from jointfit._types import Description, FloatArray
+from jointfit.chains.record import BAND_QUANTILES
+from jointfit.checks.trials import Trial, check_path, require_result, run_trials, seed_for
+from jointfit.errors import InputError
+from jointfit.evidence.posterior import Posterior
+from jointfit.evidence.statistics import mean_and_deviation, quantiles, unwrapped, wrapped
+from jointfit.likelihoods.problem import Problem
+from jointfit.likelihoods.spectra import for_each
+from jointfit.results.result import Result
+from jointfit.samplers.seeds import Stream
+from jointfit.workers.options import ExecutionOptions
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# With fewer constrained dimensions than this, the p-value would be that of sampling noise.
+_FEWEST_DIMENSIONS = 0.3
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Tension:
+    """The joint fit of set `name` against a separate fit of each spectrum.
+
+    Attributes
+    ----------
+    log_ratio, log_ratio_error
+        ln R: the joint log-evidence less the sum of the separate ones. Wide priors raise it.
+    log_suspiciousness
+        ln S: ln R without that dependence on the priors. It is negative if the spectra disagree.
+    dimensionality
+        How many more parameters the separate fits constrain than the joint one.
+    joint, separate
+        Quantiles of each shared parameter: in the joint fit, and in that of each spectrum.
+    """
+
+    name: str
+    log_ratio: float
+    log_ratio_error: float
+    log_suspiciousness: float
+    dimensionality: float
+    joint: "pd.DataFrame"
+    separate: "pd.DataFrame"
+    _labels: dict[str, str]
+
+    @classmethod
+    def _from_summary(cls, summary: Description) -> "Tension":
+        import pandas as pd
+
+        def table(fit: Description) -> "pd.DataFrame":
+            rows = pd.DataFrame.from_dict(fit["quantiles"], "index", columns=[*BAND_QUANTILES])
+            return rows.rename_axis("parameter")
+
+        joint, separate = summary["joint"], summary["separate"]
+
+        def excess(key: str) -> float:
+            return float(joint[key] - sum(fit[key] for fit in separate.values()))
+
+        return cls(
+            summary["name"],
+            excess("log_evidence"),
+            math.hypot(*(fit["error"] for fit in (joint, *separate.values()))),
+            excess("mean_log_likelihood"),
+            -excess("dimensionality"),
+            table(joint),
+            pd.concat({name: table(fit) for name, fit in separate.items()}, names=["spectrum"]),
+            summary["labels"],
+        )
+
+    @property
+    def p_value(self) -> float:
+        """How often spectra that agree are this suspicious; NaN if they constrain nothing.
+
+        It takes d − 2 ln S as chi-squared with d = `dimensionality`, as for normal posteriors.
+        """
+        from scipy.special import chdtrc
+
+        if (dimensions := self.dimensionality) < _FEWEST_DIMENSIONS:
+            return math.nan
+        return float(chdtrc(dimensions, max(dimensions - 2 * self.log_suspiciousness, 0)))
+
+    def __repr__(self) -> str:
+        count = len(self.separate.index.unique("spectrum"))
+        verdict = f"p = {self.p_value:.2g}"
+        if math.isnan(self.p_value):
+            verdict = "too few for a p-value, as the separate fits say little"
+        return (
+            f"Tension between {count} spectra in {self.name}: "
+            f"ln R = {self.log_ratio:.2f} ± {self.log_ratio_error:.2f}, ln S = "
+            f"{self.log_suspiciousness:.2f} in {self.dimensionality:.1f} dimensions, {verdict}."
+        )
+
+
+def tension(
+    result: Result, *, seed: int | None = None, **options: Unpack[ExecutionOptions]
+) -> Tension:
+    """Fit each spectrum of `result` alone, and ask whether they agree on what they share.
+
+    The runs are stored and resumed as those of `null_test` are.
+    """
+    require_result("result", result)
+    likelihood = result.likelihood
+    shared = [free for free in likelihood._space.free if len(free.spectra) > 1]
+    if not shared:
+        raise InputError(
+            f"Set {result.name!r} has no free parameter that two spectra share, so there is "
+            "nothing for them to disagree on."
+        )
+    weights = result.posterior.get_weights()
+    columns = {free.name: result.posterior[free.name].to_numpy() for free in shared}
+    # Every fit's phases are measured around those of the joint one.
+    centres = {
+        free.name: float(np.average(unwrapped(columns[free.name], weights), weights=weights))
+        if free.is_whole_circle
+        else None
+        for free in shared
+    }
+    joint = _statistics(centres, columns, result.posterior.logL.to_numpy(), weights)
+    joint |= {"log_evidence": result.log_evidence, "error": result.log_evidence_error}
+    base_seed, observations = seed_for(result, seed), likelihood._observations
+    foregrounds = for_each(likelihood.foreground, observations)
+
+    def trial(name: str) -> Trial:
+        own = observations[name]
+        terms: list[Any] = [c.on(name) if "on" in c.modifiers else c for c in own.components]
+        problem = Problem({name: own.spectrum}, foregrounds[name], sum(terms) or None, own.noise)
+        return Trial(problem, Stream(base_seed, f"tension, {name}", 1), partial(_alone, centres))
+
+    def conclude(outcomes: dict[str, Any]) -> Description:
+        return {
+            "kind": "tension",
+            "name": result.name,
+            "labels": {free.name: free.label for free in shared},
+            "joint": joint,
+            "separate": dict(zip(observations, outcomes.values(), strict=True)),
+        }
+
+    trials = {f"spectrum-{n}": partial(trial, name) for n, name in enumerate(observations, 1)}
+    path = check_path("tension", [result], base_seed)
+    return Tension._from_summary(run_trials(result, path, trials, conclude, options))
+
+
+def _alone(
+    centres: dict[str, float | None], posterior: Posterior, _account: Description
+) -> Description:
+    columns = dict(zip(posterior.likelihood.names, posterior.points.T, strict=True))
+    found = _statistics(centres, columns, posterior.best.log_likelihood, posterior.weights)
+    return found | {"log_evidence": posterior.log_evidence, "error": posterior.best.error}
+
+
+def _statistics(
+    centres: dict[str, float | None],
+    columns: dict[str, FloatArray],
+    log_likelihood: FloatArray,
+    weights: FloatArray,
+) -> Description:
+    """anesthetic's tension module would take these from the nested run, ten times as noisily."""
+    mean, deviation = mean_and_deviation(log_likelihood, weights)
+    spread = {}
+    for name, centre in centres.items():
+        if (values := columns.get(name)) is not None:
+            values = values if centre is None else centre + wrapped(values - centre)
+            spread[name] = quantiles(values, weights, [*BAND_QUANTILES.values()]).tolist()
+    return {"mean_log_likelihood": mean, "dimensionality": 2 * deviation**2, "quantiles": spread}
