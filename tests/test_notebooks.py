@@ -38,7 +38,7 @@ def _errors(output):
 
 def test_the_notebooks_are_committed_without_outputs():
     paths = sorted(NOTEBOOKS.glob("*.ipynb"))
-    expected = ["1-tour", "2-edges", "3-smooth-signals", "4-leda", "5-emulator"]
+    expected = ["1-tour", "2-edges", "3-smooth-signals", "4-leda", "5-emulator", "6-days"]
     assert [path.stem for path in paths] == expected
     for path in paths:
         cells = nbformat.read(path, as_version=4).cells
@@ -64,7 +64,8 @@ def test_edges(run, data_folder, monkeypatch):
     monkeypatch.setenv("JOINTFIT_DATA", str(data_folder))
     found = run(
         "2-edges",
-        figures=8,
+        figures=10,
+        orders="orders.table.delta_log_evidence.tolist()",
         smooth_rms="smooth_fit.rms",
         joint_rms="ripple_fit.rms",
         ripple="ripple_fit.values",
@@ -78,6 +79,7 @@ def test_edges(run, data_folder, monkeypatch):
         assert round(1000 * found[rms], 1) == 20.0
         assert round(1000 * found[ripple]["sinusoid_amplitude"], 1) == 56.6
         assert round(found[ripple]["sinusoid_period"], 1) == 12.1
+    assert found["orders"] == pytest.approx([0, -5.94, -16.68], abs=0.1)
     assert round(found["bowman"]["flattened_gaussian_centre"]) == 78
 
     by_importance_sampling = {
@@ -149,6 +151,22 @@ def test_emulator(run, data_folder, monkeypatch):
     prior, edges, mock = (high - low for low, high in found["bands"])  # At 70 MHz.
     assert mock < prior / 2 < edges
     assert found["bands"][2][0] < found["trough"] < found["bands"][2][1]
+
+
+def test_days(run, data_folder, monkeypatch):
+    monkeypatch.setenv("JOINTFIT_DATA", str(data_folder))
+    found = run(
+        "6-days",
+        figures=5,
+        order="list(comparison.table.index)",
+        p_values="[on_the_trough.p_value, on_the_ripple.p_value]",
+        periods="on_the_ripple.separate['median'][:, 'sinusoid_period'].tolist()",
+        warnings="comparison['one trough'].warnings + comparison['one ripple'].warnings",
+    )
+    assert found["order"] == ["one trough", "one ripple", "none"]
+    assert max(found["p_values"]) < 0.01
+    assert found["periods"] == pytest.approx([11.9, 12.4, 12.9, 13.2], abs=0.15)
+    assert sum("not white" in text for text in found["warnings"]) == 2
 
 
 def test_a_function_defined_in_a_cell_runs_with_live_progress(tmp_path):
