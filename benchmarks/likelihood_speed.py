@@ -55,8 +55,7 @@ from jointfit.samplers.batch import Integrand, Settings, run_batch
 spectrum = jf.simulate(seed=0)
 start = time.perf_counter()
 likelihood = jf.Likelihood(spectrum, FOREGROUND, TROUGH + RIPPLE, NOISE)
-marginal = Marginal(likelihood)
-run_batch(Integrand(marginal, marginal.scores), Settings(live_points=20), default_rng(0), 6000)
+run_batch(Integrand(Marginal(likelihood)), Settings(live_points=20), default_rng(0), 6000)
 print(time.perf_counter() - start)
 """
 
