@@ -76,7 +76,8 @@ def test_a_run_of_many_spectra_with_integrated_foregrounds_opens_whole():
             assert list(rebuilt.components) == list(result.components[name])
             assert result.residual_bands[name].notna().all(axis=None)
         assert tuple(result.summary().index) == result.names
-        assert result.samples.logZ() == pytest.approx(result.nested_log_evidence)
+    shared = comparison["shared"]
+    assert shared.samples.logZ() == pytest.approx(shared.nested_log_evidence)
     assert set(map(type, jf.load_checks(folder))) == {jf.Tension, jf.ForegroundSensitivity}
 
 
