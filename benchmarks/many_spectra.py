@@ -59,22 +59,31 @@ def known() -> None:
 
 
 def calls() -> None:
+    """The least of some times, taken in turn because a machine's speed drifts."""
+    warnings.simplefilter("ignore", jf.JointfitWarning)
     days = list(jf.datasets.edges_days().items())
-
-    def microseconds(spectra: object) -> np.ndarray:
-        likelihood = jf.Likelihood(spectra, FOREGROUND, TROUGH + RIPPLE, NOISE)
-        cubes = np.random.default_rng(0).random((len(likelihood.names), 500)).T
-        points = likelihood.prior_transform(cubes)
-        ways = (lambda: [likelihood(point) for point in points], lambda: likelihood(points))
-        return np.array([min(timeit.repeat(way, number=1, repeat=5)) for way in ways]) / 500e-6
-
-    singles = np.cumsum([microseconds(day) for _, day in days], axis=0)
     for count in (2, 8, 32, 138):
-        one, array = together = microseconds(dict(days[:count]))
-        ratios = (together / singles[count - 1]).round(2)
-        print(
-            f"{count} spectra: {one:.0f} µs, or {array:.0f} in an array: {ratios} of separate calls"
+        spectra = dict(days[:count])
+        joint, *singles = (
+            jf.Likelihood(data, FOREGROUND, TROUGH + RIPPLE, NOISE)
+            for data in (spectra, *spectra.values())
         )
+        cubes = np.random.default_rng(0).random((200, 6 + count))
+        points = joint.prior_transform(cubes)
+        together, apart = [(joint, points)], [(each, points[:, :7].copy()) for each in singles]
+        times = [[_seconds(group) for group in (together, apart)] for _ in range(15)]
+        (one, array), separate = least = np.min(times, axis=0) / 200e-6
+        ratios = (least[0] / separate).round(2)
+        print(
+            f"{count} spectra: {one:.0f} µs, or {array:.0f} in an array; {ratios} of single calls"
+        )
+
+
+def _seconds(group: list[tuple[jf.Likelihood, np.ndarray]]) -> list[float]:
+    """To call every likelihood at one point after another, and at all the points at once."""
+    rows = [[(likelihood, points[row]) for likelihood, points in group] for row in range(200)]
+    ways = (lambda: [f(x) for row in rows for f, x in row], lambda: [f(x) for f, x in group])
+    return [timeit.timeit(way, number=1) for way in ways]
 
 
 def speed() -> None:

@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -18,7 +19,7 @@ from jointfit.likelihoods.best_fit import BestFit, find_best_fit
 from jointfit.likelihoods.decomposition import Decomposition, end_to_end
 from jointfit.likelihoods.false_signals import exposed_spectra, false_signal_warning
 from jointfit.likelihoods.noise import Noise
-from jointfit.likelihoods.observation import Observation
+from jointfit.likelihoods.observation import Observation, at_best_levels
 from jointfit.likelihoods.space import ParameterSpace, free_parameters
 from jointfit.likelihoods.spectra import (
     ALONE,
@@ -101,13 +102,13 @@ class Likelihood:
         self.periodic = space.periodic
         self.ordered = space.ordered
         self._shape = (len(self.names),)
-        self._axes = {name: space.axes_in(name) for name in spectra}
         self._observations: dict[str, Observation] = {}
         for name, own in _components_by_spectrum(components, spectra).items():
-            names = [space.free[axis].local_name for axis in self._axes[name]]
+            names = [space.free[axis].local_name for axis in space.axes_in(name)]
             with about_spectrum(name):
                 parts = spectra[name], foregrounds[name], own, noises[name], names
                 self._observations[name] = Observation(name, *parts)
+        self._terms = [(each, space.axes_in(name)) for name, each in self._observations.items()]
         self._alone = self._observations.get(ALONE)
 
     @property
@@ -144,8 +145,10 @@ class Likelihood:
                 return np.reshape(sum(o.log_likelihoods(own) for o, own in parts), theta.shape[:-1])
         if self._alone:
             return self._alone.log_likelihood(theta)
-        pairs = zip(self._observations.values(), self._axes.values(), strict=True)
-        return sum([observation.log_likelihood(theta[axes]) for observation, axes in pairs])
+        total = 0.0
+        for observation, axes in self._terms:
+            total += observation.log_likelihood(theta[axes])
+        return total
 
     def prior_transform(self, cube: ArrayLike) -> FloatArray:
         """The parameters at a point of the unit cube, or at each of an array of points."""
@@ -170,25 +173,17 @@ class Likelihood:
         It climbs from the best `starts` of a hundred times as many prior draws. More starts
         help when there are many peaks, as with several sinusoids.
         """
-        found = find_best_fit(self._space, self._end_to_end, self._at_best_level, starts, seed)
+        score = partial(at_best_levels, self._terms)
+        found = find_best_fit(self._space, self._end_to_end, score, starts, seed)
         point = found.theta
         return replace(found, log_likelihood=self(point), decomposition=self.decompose(point))
 
     def _split(self, thetas: FloatArray) -> Iterator[tuple[Observation, FloatArray]]:
         """Each spectrum's term, with its own parameters at one point or many."""
-        for name, observation in self._observations.items():
-            yield observation, thetas[..., self._axes[name]]
+        return ((observation, thetas[..., axes]) for observation, axes in self._terms)
 
     def _end_to_end(self, theta: FloatArray) -> Decomposition:
         return end_to_end([observation.decompose(own) for observation, own in self._split(theta)])
-
-    def _at_best_level(self, theta: FloatArray) -> float:
-        """Move the sampled noise levels in `theta` to their best values, and give the guide."""
-        total = 0.0
-        for observation, own in self._split(theta):
-            total += observation.at_best_level(own)
-            theta[self._axes[observation.name]] = own
-        return total
 
     def _doubts(self) -> Iterator[str]:
         yield from repeated_data(named(self.spectrum))

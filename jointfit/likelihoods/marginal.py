@@ -10,7 +10,7 @@ import numpy as np
 from jointfit._types import FloatArray, IndexArray
 from jointfit.likelihoods.level import LevelIntegral, level_terms
 from jointfit.likelihoods.likelihood import Likelihood
-from jointfit.likelihoods.observation import Observation
+from jointfit.likelihoods.observation import Observation, at_best_levels
 from jointfit.models import Component
 from jointfit.models.kernel.shapes import TINY
 
@@ -122,12 +122,8 @@ class Marginal:
 
     def at_best_levels(self, cube: FloatArray) -> tuple[FloatArray, float]:
         """The parameters at one point with the likeliest levels, and the guide there."""
-        theta, total = self.space.transform(self._at_median_levels(cube)), 0.0
-        for term in self._terms:
-            own = theta[term.axes]
-            total += term.observation.at_best_level(own)
-            theta[term.axes] = own
-        return theta, total
+        theta = self.space.transform(self._at_median_levels(cube))
+        return theta, at_best_levels(((term.observation, term.axes) for term in self._terms), theta)
 
     def _at_median_levels(self, cubes: FloatArray) -> FloatArray:
         whole = np.full((*cubes.shape[:-1], len(self.space.free)), 0.5)

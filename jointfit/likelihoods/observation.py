@@ -1,13 +1,13 @@
 """One spectrum's term of a likelihood."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import NoReturn
 
 import numpy as np
 
-from jointfit._types import FloatArray
+from jointfit._types import FloatArray, IndexArray
 from jointfit.errors import SolverError
 from jointfit.foregrounds import Foreground
 from jointfit.foregrounds.integral import Conditions
@@ -218,3 +218,13 @@ class Observation:
         self._signal.checked(theta)
         where = f" in {self.name!r}" if self.name else ""
         return SolverError(str(self._signal.error(f"{failure} This happened{where}", theta)))
+
+
+def at_best_levels(terms: Iterable[tuple[Observation, IndexArray]], theta: FloatArray) -> float:
+    """`at_best_level` for each observation, at its own axes of `theta`. Returns the sum."""
+    total = 0.0
+    for observation, axes in terms:
+        own = theta[axes]
+        total += observation.at_best_level(own)
+        theta[axes] = own
+    return total

@@ -1,5 +1,6 @@
 """Real ranks, started by a real mpiexec."""
 
+import math
 import os
 import re
 import shutil
@@ -190,3 +191,26 @@ class TestSharedMode:
         done = self.run(tmp_path, mpiexec, body + "compare({'a': stop}, **SHARED)")
         assert done.returncode != 0
         assert "MultiNest ended the process" in done.stderr
+
+
+@pytest.mark.parametrize("mode", ["tasks", "shared"])
+def test_ranks_fit_many_spectra_with_integrated_foregrounds(tmp_path, mpiexec, mode):
+    if mode == "shared" and not find_multinest(mpi=True).version:
+        unavailable("MultiNest's MPI library is not installed")
+    done = run_script(
+        tmp_path,
+        f"""
+        compare({{"shared": TROUGH, "each": TROUGH.each().on("a", "b")}},
+                spectrum={{name: make_spectrum(seed) for seed, name in enumerate("abc")}},
+                foreground=jf.Polynomial(3, prior=jf.Normal(0, 1e4)),
+                noise=jf.WhiteNoise((0.01, 0.04)), mpi_mode={mode!r}, output="ranks")
+        """,
+        launcher=mpiexec(2),
+    )
+    if "linked to a different MPI" in done.stderr:
+        unavailable("MultiNest's MPI library and mpi4py use different MPIs")
+    assert done.returncode == 0, done.stderr
+    for result in jf.load(tmp_path / "ranks").values():
+        alone = jf.sample(result.likelihood, sampler="batch", **problems.QUICK)
+        error = math.hypot(result.log_evidence_error, alone.log_evidence_error)
+        assert result.log_evidence == pytest.approx(alone.log_evidence, abs=4 * error)
