@@ -80,7 +80,7 @@ def orders() -> None:
     frequency, counts, generator = np.linspace(50, 100, 40), range(3, 7), np.random.default_rng(1)
     widths, noise = np.array([3, 1, 0.5, 0.1, 0.04, 0.02]), jf.WhiteNoise(0.02)
     blank = jf.Spectrum(frequency, np.zeros(40))
-    for kind, mocks in ((jf.Polynomial, 2000), (jf.Smooth, 600)):
+    for kind, mocks in ((jf.Polynomial, 2000), (jf.Smooth, 3000)):
         priors = [jf.Normal(0, width) for width in widths]
         foregrounds = [kind(terms, "legendre", prior=priors[:terms]) for terms in counts]
         fits = [foreground.fit(blank) for foreground in foregrounds]

@@ -160,9 +160,8 @@ class Marginal:
         guides = constants + level_terms(chi2, scorer.levels(thetas), scorer.freedom)
         plain = observation.estimates(thetas, guides, draws, generator)
         ratios = (plain - guides).reshape(count, strata)
-        chosen = strata * np.arange(count) + (ratios + generator.gumbel(size=ratios.shape)).argmax(
-            1
-        )
+        picks = np.argmax(ratios + generator.gumbel(size=ratios.shape), axis=1)
+        chosen = strata * np.arange(count) + picks
         mean_ratio = np.logaddexp.reduce(ratios, axis=1) - math.log(strata)
         return [mean_ratio, *(column[chosen] for column in (plain, *drawn))]
 

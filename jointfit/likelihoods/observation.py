@@ -50,9 +50,8 @@ class Observation:
         self._normal = scorer.integral.normal if scorer.integral else None
         self._step = scorer.solvers.step if self._normal else np.empty(0)
         self.is_compiled = self._signal.is_compiled and any(scorer.solvers)
-        self.is_guided = not scorer.is_closed or bool(
-            self._normal and scorer.level_slot is not None
-        )
+        is_tangent = self._normal is not None and scorer.level_slot is not None
+        self.is_guided = is_tangent or not scorer.is_closed
         # Every copy makes this fit, so that all of them start with the same solver state.
         self.bare_residuals = spectrum.temperature - scorer.bare_foreground()
 
