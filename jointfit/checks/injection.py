@@ -111,6 +111,7 @@ def injection_test(
 ) -> InjectionTest:
     """Add models and noise drawn from the prior to the best-fit foreground, and fit each spectrum.
 
+    An integrated foreground is drawn afresh from its posterior at the best fit.
     `noise_factor` scales the simulated noise but not the likelihood's, to show what a wrong
     noise level would do. The runs are stored and resumed as those of `null_test` are.
     """
@@ -120,13 +121,13 @@ def injection_test(
     numbers = range(1, whole_number("injections", injections, 2) + 1)
     noise_factor = positive_number("noise_factor", noise_factor)
     base_seed = seed_for(result, seed)
-    skies = {name: own.foreground["best"].to_numpy() for name, own in result._curves.items()}
     problem = result._problem
 
     def trial(number: int) -> Trial:
         likelihood, stream = result.likelihood, Stream(base_seed, "injection", number)
         generator = stream.generator("truth")
         truth = likelihood.prior_transform(generator.random(len(result.names)))
+        skies = _skies(result, stream.generator("foreground"))
         curves = {name: own.components for name, own in named(likelihood.decompose(truth)).items()}
         temperatures = {
             name: skies[name] + sum(curves[name].values()) + noise_factor * noise
@@ -147,6 +148,17 @@ def injection_test(
     trials = {f"injection-{number}": partial(trial, number) for number in numbers}
     path = check_path("injection", [result], base_seed, noise_factor)
     return InjectionTest._from_summary(run_trials(result, path, trials, conclude, options))
+
+
+def _skies(result: Result, generator: np.random.Generator) -> dict[str, FloatArray]:
+    """A best smooth fit lies on the edge of the smooth set, where an integral has no weight."""
+    best = np.array([list(result.best_fit.values())])
+    return {
+        each.name: each.draw_curves(point, generator)[0][0]
+        if each.integral
+        else result._curves[each.name].foreground["best"].to_numpy()
+        for each, point in result.likelihood._split(best)
+    }
 
 
 def _recovery(

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.special import logsumexp
+from scipy.special import logsumexp, softmax
 
 import jointfit as jf
 import problems
@@ -17,9 +17,12 @@ SMOOTH = jf.Smooth(5, "legendre", prior=[WIDE, WIDE, *[jf.Normal(0, 0.05)] * 3])
 
 
 def quadrature(foreground):
+    """The log-evidence and the posterior means."""
     likelihood = jf.Likelihood(SPECTRUM, foreground, TROUGH, NOISE)
     axes = midpoints(0.06, 0.18, 14), np.exp(midpoints(np.log(0.01), np.log(0.04), 14))
-    return logsumexp(likelihood(np.stack(np.meshgrid(*axes), axis=-1))) + np.log(0.4 / 14**2)
+    grid = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
+    values = likelihood(grid)
+    return logsumexp(values) + np.log(0.4 / 14**2), softmax(values) @ grid
 
 
 @pytest.fixture(scope="module")
@@ -45,7 +48,10 @@ def test_every_sampler_reaches_the_integrated_evidence(sampler, refine, known):
     }
     found = compare(sets, noise=NOISE, sampler=sampler, refine=refine)
     for name, result in found.items():
-        assert agrees(result, known[name])
+        log_evidence, means = known[name]
+        assert agrees(result, log_evidence)
+        summary, count = result.summary(), result.posterior.neff(beta=2)
+        assert (abs(summary["mean"] - means) < 4 * summary["deviation"] / np.sqrt(count)).all()
         assert result.runs["refined"].all() == refine
         assert result.samples.logZ() == pytest.approx(result.nested_log_evidence, abs=1e-8)
         assert (result.log_evidence_error < 0.02) == refine
