@@ -191,9 +191,10 @@ class Likelihood:
             yield f"This likelihood needs care: {warning}."
         # A slip in a prior would otherwise be told once for every spectrum.
         for each in self._observations.values():
-            if slips := [
-                *unit_slips(each.spectrum, each.components, each.noise, each.bare_residuals)
-            ]:
+            slips = list(
+                unit_slips(each.spectrum, each.components, each.noise, each.bare_residuals)
+            )
+            if slips:
                 yield from (f"In {each.name!r}, {slip}" if each.name else slip for slip in slips)
                 break
 
