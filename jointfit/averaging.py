@@ -17,9 +17,8 @@ _SAME_CHANNEL = 0.01  # As a share of the spacing.
 _SAME_SPACING = 1.5  # A factor: missing channels can shift the median of an uneven grid.
 _LEAST_COVER = 0.8  # Of the band. A spectrum's smooth part is extrapolated over the rest.
 _PASSES = 30
-_POOLED_FREEDOM = (
-    100  # Neighbouring channels pool their scatter until it rests on this many values.
-)
+# Neighbouring channels pool their scatter until it rests on this many values.
+_POOLED_FREEDOM = 100
 _NOISY = 3.0  # Times the median.
 
 
@@ -162,11 +161,11 @@ def _covariance(
 
 
 def _noisy(names: list[str], variances: FloatArray) -> list[str]:
-    limit, usual = _NOISY**2 * np.median(variances), np.median(variances)
+    usual = np.median(variances)
     found = [
         f"{name} ({math.sqrt(own / usual):.1f} times)"
         for name, own in zip(names, variances, strict=True)
-        if own > limit > 0
+        if own > _NOISY**2 * usual > 0
     ]
     if not found:
         return []

@@ -82,9 +82,12 @@ def edges_days() -> dict[str, Spectrum]:
     writes them: "2016-250T22". One day has two spectra. The file is found as in `edges_path`.
     """
     path = edges_days_path()
+    return dict(zip(day_names(path), read_spectra(path), strict=True))
+
+
+def day_names(path: Path) -> list[str]:
     stamps = dict.fromkeys(row.split()[10] for row in path.read_text().splitlines())
-    names = ("{}-{}T{}".format(*stamp.split(":")) for stamp in stamps)
-    return dict(zip(names, read_spectra(path), strict=True))
+    return ["{}-{}T{}".format(*stamp.split(":")) for stamp in stamps]
 
 
 def edges_days_path() -> Path:

@@ -12,6 +12,7 @@ from jointfit._validation import positive_number
 from jointfit.checks.trials import Trial, check_path, log_evidence, run_trials, seed_for
 from jointfit.errors import InputError
 from jointfit.foregrounds import Foreground
+from jointfit.foregrounds.coefficients import one_for_each
 from jointfit.likelihoods.problem import Problem
 from jointfit.likelihoods.spectra import named
 from jointfit.priors import Normal
@@ -111,7 +112,7 @@ def _rescaled(problem: Problem, factor: float) -> Problem:
     def widened(foreground: Foreground) -> Foreground:
         if isinstance(prior := foreground.prior, str | None):
             return foreground
-        normals = [prior] * foreground.terms if isinstance(prior, Normal) else prior
+        normals = one_for_each(prior, foreground.terms)
         return replace(foreground, prior=[Normal(each.mean, factor * each.sd) for each in normals])
 
     given = problem.foreground

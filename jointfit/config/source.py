@@ -82,7 +82,7 @@ def _stack(entry: Entry, parts: dict[str, Entry], data: FilePath | None) -> dict
     with source.blamed():
         spectra = read_spectra(path, **options)
     if key == "dataset" and source.text() == "edges_days":
-        return dict(zip(datasets.edges_days(), spectra, strict=True))
+        return dict(zip(datasets.day_names(_dataset_path(source)), spectra, strict=True))
     return {f"index_{index}": spectrum for index, spectrum in enumerate(spectra)}
 
 

@@ -30,7 +30,7 @@ class Estimate:
 
 def weigh(run: NestedRun) -> Estimate:
     values, count = run.log_likelihood, len(run.log_likelihood)
-    plain = values if run.at_level is None else run.at_level
+    plain = run.plain_log_likelihood
     if run.is_flat:  # The sums below would leave out the volume around the first point.
         return Estimate(float(values[0]), 0.0, run.cube, plain, np.full(count, 1 / count))
 

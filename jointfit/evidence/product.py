@@ -63,7 +63,7 @@ def product_run(
         chosen, values = first[taken], values[taken]
         births = np.append(np.full(live_points, -np.inf), values[:-live_points])
     pairs = list(zip(parts, candidates[:, chosen], strict=True))
-    plain = [(p.log_likelihood if p.at_level is None else p.at_level)[own] for p, own in pairs]
+    plain = [part.plain_log_likelihood[own] for part, own in pairs]
     cubes = np.hstack([part.cube[own] for part, own in pairs])[:, order]
     return NestedRun(
         cubes, values, births, sum(part.calls for part in parts), np.sum(plain, axis=0)

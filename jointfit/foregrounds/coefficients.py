@@ -41,6 +41,10 @@ def describe_prior(prior: CoefficientPrior) -> Any:
     return prior if isinstance(prior, str | None) else [each.describe() for each in prior]
 
 
+def one_for_each(prior: Normal | Sequence[Normal], terms: int) -> Sequence[Normal]:
+    return [prior] * terms if isinstance(prior, Normal) else prior
+
+
 def _normal(value: Any, whole: object) -> Normal:
     is_described = isinstance(value, dict) and "normal" in value
     if isinstance(prior := as_prior(value) if is_described else value, Normal):
@@ -60,8 +64,7 @@ class NormalCoefficients:
 
     def __init__(self, prior: Normal | Sequence[Normal], problem: LeastSquares) -> None:
         terms, expansion = len(problem.origin), problem.expansion
-        normals = [prior] * terms if isinstance(prior, Normal) else prior
-        means, widths = np.array([(each.mean, each.sd) for each in normals]).T
+        means, widths = np.array([(each.mean, each.sd) for each in one_for_each(prior, terms)]).T
         # A likelihood fits the natural logarithm, and reports coefficients of log10 T.
         units = widths * (math.log(10) if expansion.logarithmic else 1)
         self.root: FloatArray = expansion.report() / units[:, None]

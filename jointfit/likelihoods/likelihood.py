@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jointfit._arguments import explains_arguments
-from jointfit._types import FloatArray
+from jointfit._types import FloatArray, IndexArray
 from jointfit._validation import one_of
 from jointfit.errors import InputError, JointfitWarning
 from jointfit.foregrounds import Foreground
@@ -102,13 +102,14 @@ class Likelihood:
         self.periodic = space.periodic
         self.ordered = space.ordered
         self._shape = (len(self.names),)
-        self._observations: dict[str, Observation] = {}
+        self._terms: list[tuple[Observation, IndexArray]] = []
         for name, own in _components_by_spectrum(components, spectra).items():
-            names = [space.free[axis].local_name for axis in space.axes_in(name)]
+            axes = space.axes_in(name)
+            names = [space.free[axis].local_name for axis in axes]
             with about_spectrum(name):
                 parts = spectra[name], foregrounds[name], own, noises[name], names
-                self._observations[name] = Observation(name, *parts)
-        self._terms = [(each, space.axes_in(name)) for name, each in self._observations.items()]
+                self._terms.append((Observation(name, *parts), axes))
+        self._observations = {observation.name: observation for observation, _ in self._terms}
         self._alone = self._observations.get(ALONE)
 
     @property

@@ -28,6 +28,10 @@ class NestedRun:
     def is_flat(self) -> bool:
         return bool(np.ptp(self.log_likelihood) < FLAT)
 
+    @property
+    def plain_log_likelihood(self) -> FloatArray:
+        return self.log_likelihood if self.at_level is None else self.at_level
+
     def raised(self, by: float) -> "NestedRun":
         """The same run, of a likelihood that is exp(`by`) times as great."""
         values = {
