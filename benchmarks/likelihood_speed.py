@@ -49,13 +49,14 @@ import time
 import jointfit as jf
 from numpy.random import default_rng
 from common import FOREGROUND, NOISE, RIPPLE, TROUGH
+from jointfit.likelihoods.joint import Joint
 from jointfit.likelihoods.marginal import Marginal
 from jointfit.samplers.batch import Integrand, Settings, run_batch
 
 spectrum = jf.simulate(seed=0)
 start = time.perf_counter()
-likelihood = jf.Likelihood(spectrum, FOREGROUND, TROUGH + RIPPLE, NOISE)
-run_batch(Integrand(Marginal(likelihood)), Settings(live_points=20), default_rng(0), 6000)
+joint = Joint.of(spectrum, FOREGROUND, TROUGH + RIPPLE, NOISE)
+run_batch(Integrand(Marginal(joint)), Settings(live_points=20), default_rng(0), 6000)
 print(time.perf_counter() - start)
 """
 
@@ -148,7 +149,7 @@ def against_the_models(spectrum: jf.Spectrum) -> None:
         ripple = amplitude * np.sin(2 * np.pi / period * frequency - phase)
         return ripple - depth * np.exp(-0.5 * ((frequency - centre) / sigma) ** 2)
 
-    compiled = Evaluator(MODEL.components, frequency, likelihood.names).overwrite
+    compiled = Evaluator(MODEL.components, frequency).overwrite
     for label, models in (("compiled, as in a call", compiled), ("written in NumPy", with_numpy)):
         alone = seconds_each(models, draws)
         remark = f"a whole call is {whole / alone:.1f} times this, aim 2"

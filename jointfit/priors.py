@@ -283,11 +283,6 @@ def as_prior(value: PriorLike) -> Prior | float:
     )
 
 
-def describe_prior(prior: Prior | float) -> dict[str, Any] | float:
-    """The JSON-ready form of a prior or a fixed value."""
-    return prior.describe() if isinstance(prior, Prior) else prior
-
-
 def _from_description(kind: str, arguments: Any) -> Prior:
     one_of("prior", kind, [*_TWO_NUMBER_FORMS, "scipy"])
     if kind == "scipy":

@@ -75,9 +75,9 @@ class RunFolder:
             for name in (SETS, CHECKS, CHECKPOINTS):
                 (self.replacement.path / name).mkdir(exist_ok=True)
             self.replacement.path.rename(self._incoming)
-            self._tidy()
+            self.tidy()
 
-    def _tidy(self) -> None:
+    def tidy(self) -> None:
         for name in _ENTRIES:
             if (self._incoming / name).exists():
                 self._discard(self.path / name)
@@ -134,7 +134,7 @@ def open_for_writing(path: Path | None) -> Iterator[RunFolder]:
         unlock = lock_folder(path, path / _PRIVATE)
     try:
         with _changing(path):
-            folder._tidy()
+            folder.tidy()
         yield folder
     finally:
         unlock()

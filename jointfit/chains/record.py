@@ -1,22 +1,22 @@
 """The files of one finished run: made by a worker, and read back only when they are wanted."""
 
 import io
-import json
 import platform
-from collections.abc import Mapping
+from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 
-from jointfit._types import Description, FloatArray
-from jointfit.chains.encoding import checksum, from_npz, to_json, to_npz
+from jointfit._rows import Rows
+from jointfit._types import FloatArray
+from jointfit.chains.encoding import checksum, from_npz, to_npz
 from jointfit.chains.folder import RunFolder
+from jointfit.chains.summary import RunLog, Summary, typed
 from jointfit.errors import StorageError
 from jointfit.evidence.diagnostics import diagnose
 from jointfit.evidence.posterior import Posterior
-from jointfit.likelihoods import Decomposition
-from jointfit.likelihoods.spectra import ALONE
+from jointfit.likelihoods.decomposition import Decomposition, end_to_end
 
 _SUMMARY = "result.json"
 _CURVES = "curves.npz"
@@ -39,56 +39,73 @@ _MOST_BAND_VALUES = 10**7  # Bounds the memory for spectra of very many channels
 _LIBRARIES = ("jointfit", "numpy", "scipy", "numba", "anesthetic", "pymultinest", "dynesty")
 
 
-def record_files(posterior: Posterior, account: Description) -> dict[str, bytes]:
+@dataclass(frozen=True)
+class Draws(Rows):
+    """Weighted points of the posterior, with a column for each parameter."""
+
+    points: FloatArray
+    log_likelihood: FloatArray
+    weights: FloatArray
+
+
+@dataclass(frozen=True)
+class StoredCurves:
+    """Many spectra lie end to end. `best` and `quantiles` hold the foreground, then components."""
+
+    best: FloatArray
+    quantiles: FloatArray
+    residual_quantiles: FloatArray
+    residuals: FloatArray
+    sigma: FloatArray
+
+
+def record_files(posterior: Posterior, log: RunLog) -> dict[str, bytes]:
     """All that is kept of a run. Curves are kept too, so that opening it needs no model code."""
-    likelihood, run, best_point = posterior.likelihood, posterior.run, posterior.best_point
-    best = likelihood._end_to_end(best_point)
+    joint, run, best_point = posterior.joint, posterior.run, posterior.best_point
+    space, best = joint.space, end_to_end(joint.decompose(best_point).values())
     chain = io.BytesIO()
-    rows = [likelihood.prior_transform(run.cube), run.log_likelihood, run.birth_contour]
+    rows = [space.transform_many(run.cube), run.log_likelihood, run.birth_contour]
     # Contours must keep their exact order. Parameters need fewer digits, and size matters.
-    np.savetxt(chain, np.column_stack(rows), fmt=["%.7g"] * len(likelihood.names) + ["%.17g"] * 2)
-    pairs = zip(likelihood.names, likelihood.labels, strict=True)
+    np.savetxt(chain, np.column_stack(rows), fmt=["%.7g"] * len(space.names) + ["%.17g"] * 2)
+    pairs = zip(space.names, space.labels, strict=True)
     files = {
         _CHAIN: chain.getvalue(),
         _NAMES: "".join(f"{name} {label}\n" for name, label in pairs).encode(),
-        _CURVES: to_npz(_curves(posterior, best)),
+        _CURVES: to_npz(vars(_curves(posterior, best))),
     }
     if posterior.has_own_draws:
-        draws = {"points": posterior.points, "log_likelihood": posterior.best.log_likelihood}
-        files[_POSTERIOR] = to_npz(draws | {"weights": posterior.weights})
-    summary = {
-        "log_evidence": posterior.log_evidence,
-        "log_evidence_error": posterior.best.error,
-        "nested_log_evidence": posterior.nested.log_evidence,
-        "nested_log_evidence_error": posterior.nested.error,
-        "kl_divergence": posterior.kl_divergence,
-        "names": likelihood.names,
-        "labels": likelihood.labels,
-        "units": likelihood.units,
-        "periodic": likelihood.periodic,
-        "priors": [prior.describe() for prior in likelihood.priors],
-        "ordered": likelihood.ordered,
-        "components": list(best.components),
-        "spectra": {
-            o.name: [c.name for c in o.components] for o in likelihood._observations.values()
-        },
-        "best_point": best_point.tolist(),
-        "best_log_likelihood": likelihood(best_point),
-        "rms": float(np.sqrt(np.mean(best.residuals**2))),
-        "diagnostics": diagnose(posterior, best.whitened_residuals),
-        **account,
-        "versions": {"python": platform.python_version()}
-        | {name: version(name) for name in _LIBRARIES},
-        "sha256": {name: checksum(content) for name, content in files.items()},
-    }
-    return files | {_SUMMARY: to_json(summary)}
+        draws = Draws(posterior.points, posterior.best.log_likelihood, posterior.weights)
+        files[_POSTERIOR] = to_npz(vars(draws))
+    summary = Summary(
+        **vars(log),
+        log_evidence=posterior.log_evidence,
+        log_evidence_error=posterior.best.error,
+        nested_log_evidence=posterior.nested.log_evidence,
+        nested_log_evidence_error=posterior.nested.error,
+        kl_divergence=posterior.kl_divergence,
+        names=list(space.names),
+        labels=list(space.labels),
+        units=list(space.units),
+        periodic=list(space.periodic),
+        priors=[prior.describe() for prior in space.priors],
+        ordered=[list(group) for group in space.ordered],
+        components=list(best.components),
+        spectra={o.name: [c.name for c in o.components] for o in joint.observations},
+        best_point=best_point.tolist(),
+        best_log_likelihood=joint.log_likelihood(best_point),
+        rms=float(np.sqrt(np.mean(best.residuals**2))),
+        diagnostics=diagnose(posterior, best.whitened_residuals),
+        refinement=posterior.refinement,
+        versions={"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
+        sha256={name: checksum(content) for name, content in files.items()},
+    )
+    return files | {_SUMMARY: summary.encoded()}
 
 
-def _curves(posterior: Posterior, best: Decomposition) -> dict[str, FloatArray]:
-    """Many spectra lie end to end."""
+def _curves(posterior: Posterior, best: Decomposition) -> StoredCurves:
     count = int(np.clip(_MOST_BAND_VALUES // len(best.residuals), 20, _BAND_DRAWS))
     generator, bands = posterior.stream.generator("foregrounds"), []
-    for observation, points in posterior.likelihood._split(posterior.draws(count)):
+    for observation, points in posterior.joint.split(posterior.draws(count)):
         foregrounds, components = observation.draw_curves(points, generator)
         residuals = observation.spectrum.temperature - sum(components.values(), foregrounds)
         parts = (components.get(name, 0 * foregrounds) for name in best.components)
@@ -96,13 +113,8 @@ def _curves(posterior: Posterior, best: Decomposition) -> dict[str, FloatArray]:
             np.quantile([foregrounds, *parts, residuals], [*BAND_QUANTILES.values()], axis=1)
         )
     quantiles = np.concatenate(bands, axis=-1)
-    return {
-        "best": np.array([best.foreground, *best.components.values()]),
-        "quantiles": quantiles[:, :-1],
-        "residual_quantiles": quantiles[:, -1],
-        "residuals": best.residuals,
-        "sigma": best.sigma,
-    }
+    fitted = np.array([best.foreground, *best.components.values()])
+    return StoredCurves(fitted, quantiles[:, :-1], quantiles[:, -1], best.residuals, best.sigma)
 
 
 class Record:
@@ -112,13 +124,9 @@ class Record:
         self._folder = folder
         self._path = path
         try:
-            self.summary: Description = json.loads(folder.read(f"{path}/{_SUMMARY}") or b"")
-            self._checksums: Mapping[str, str] = self.summary["sha256"]
-            for key in ("log_evidence", "log_evidence_error"):  # Format 1 has no refinement.
-                self.summary.setdefault(f"nested_{key}", self.summary[key])
-            self.summary.setdefault("refinement", None)
-            self.summary.setdefault("spectra", {ALONE: self.summary["components"]})
-        except (ValueError, KeyError, TypeError):
+            self.summary = Summary.decoded(folder.read(f"{path}/{_SUMMARY}") or b"")
+            self._checksums = self.summary.sha256
+        except (ValueError, KeyError, TypeError, AttributeError):
             raise self._damaged(_SUMMARY) from None
         self._held: dict[str, bytes] = {}
         if folder.temporary:
@@ -132,19 +140,16 @@ class Record:
         return np.loadtxt(io.BytesIO(self._read(_CHAIN)), ndmin=2)
 
     @property
-    def is_refined(self) -> bool:
-        return bool(self.summary["refinement"] and self.summary["refinement"]["is_used"])
-
-    @property
     def has_posterior(self) -> bool:
         return _POSTERIOR in self._checksums
 
-    def posterior(self) -> dict[str, FloatArray]:
-        """If it has one: `points`, and their `log_likelihood` and `weights`."""
-        return from_npz(self._read(_POSTERIOR))
+    def posterior(self) -> Draws:
+        return Draws(**from_npz(self._read(_POSTERIOR)))
 
-    def curves(self) -> dict[str, FloatArray]:
-        return from_npz(self._read(_CURVES))
+    def curves(self) -> StoredCurves:
+        stored = from_npz(self._read(_CURVES))
+        unknown = np.full(stored["quantiles"][:, 0].shape, np.nan)  # Format 1 lacks these.
+        return typed(StoredCurves, {"residual_quantiles": unknown} | stored)
 
     def verify(self) -> None:
         if not self._folder.temporary:

@@ -18,6 +18,8 @@ from jointfit.likelihoods.spectra import named
 from jointfit.priors import Normal
 from jointfit.results import display
 from jointfit.results.comparison import Comparison
+from jointfit.results.ranking import require_rankable
+from jointfit.results.result import stored_set
 from jointfit.samplers.seeds import Stream
 from jointfit.workers.options import ExecutionOptions
 
@@ -32,13 +34,6 @@ class ForegroundSensitivity:
     """`log_evidence` has a row for each set, and a column for each factor on the priors' widths."""
 
     log_evidence: "pd.DataFrame"
-
-    @classmethod
-    def _from_summary(cls, summary: Description) -> "ForegroundSensitivity":
-        import pandas as pd
-
-        table = pd.DataFrame(summary["log_evidence"], summary["sets"], summary["factors"])
-        return cls(table.rename_axis(index="set", columns="factor").sort_index(axis=1))
 
     @property
     def probability(self) -> "pd.DataFrame":
@@ -66,6 +61,15 @@ class ForegroundSensitivity:
         return display.html_lines(self._remarks()) + table
 
 
+def read_foreground_sensitivity(summary: Description) -> ForegroundSensitivity:
+    import pandas as pd
+
+    table = pd.DataFrame(summary["log_evidence"], summary["sets"], summary["factors"])
+    return ForegroundSensitivity(
+        table.rename_axis(index="set", columns="factor").sort_index(axis=1)
+    )
+
+
 def foreground_sensitivity(
     comparison: Comparison,
     factors: Sequence[float] = (0.1, 10),
@@ -79,14 +83,14 @@ def foreground_sensitivity(
         raise InputError(
             "comparison must come from compare, load or join, and have a finished set."
         )
-    comparison._require_rankable()
+    require_rankable(comparison)
     others = sorted(
         {positive_number("Each of factors", f) for f in np.ravel(factors).tolist()} - {1}
     )
     results = {name: comparison[name] for name in comparison.table.index[: len(comparison)]}
     best = next(iter(results.values()))
     problems = {
-        f"{place}-{factor:g}": _rescaled(result._problem, factor)
+        f"{place}-{factor:g}": _rescaled(stored_set(result).problem, factor)
         for place, result in enumerate(results.values())
         for factor in others
     }
@@ -105,7 +109,7 @@ def foreground_sensitivity(
         for name, problem in problems.items()
     }
     path = check_path("foreground", [*results.values()])
-    return ForegroundSensitivity._from_summary(run_trials(best, path, trials, conclude, options))
+    return read_foreground_sensitivity(run_trials(best, path, trials, conclude, options))
 
 
 def _rescaled(problem: Problem, factor: float) -> Problem:

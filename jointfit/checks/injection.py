@@ -8,14 +8,15 @@ import numpy as np
 
 from jointfit._types import Description, FloatArray
 from jointfit._validation import positive_number, whole_number
-from jointfit.checks.trials import Trial, check_path, require_result, run_trials, seed_for
+from jointfit.chains.summary import RunLog
+from jointfit.checks.trials import Trial, check_path, run_trials, seed_for
 from jointfit.errors import InputError
 from jointfit.evidence.posterior import Posterior
-from jointfit.evidence.statistics import mean_and_deviation, unwrapped, wrapped
-from jointfit.likelihoods import Likelihood
-from jointfit.likelihoods.spectra import for_each, named
+from jointfit.evidence.statistics import mean_and_deviation, principal_angle, unwrapped
+from jointfit.likelihoods.joint import Joint
 from jointfit.results.display import html_lines
-from jointfit.results.result import Result
+from jointfit.results.result import Result, stored_set
+from jointfit.results.stored_set import StoredSet
 from jointfit.samplers.seeds import Stream
 from jointfit.workers.options import ExecutionOptions
 
@@ -41,16 +42,6 @@ class InjectionTest:
     deviations: "pd.DataFrame"
     ranks: "pd.DataFrame"
     absorbed: "pd.DataFrame"
-
-    @classmethod
-    def _from_summary(cls, summary: Description) -> "InjectionTest":
-        import pandas as pd
-
-        tables = {
-            key: pd.DataFrame([injection[key] for injection in summary["injections"]], dtype=float)
-            for key in ("truths", "errors", "deviations", "ranks", "absorbed")
-        }
-        return cls(summary["name"], summary["noise_factor"], **tables)
 
     @property
     def table(self) -> "pd.DataFrame":
@@ -81,24 +72,37 @@ class InjectionTest:
         """False if the ranks are not uniform, at the 1% level."""
         return self.p_value >= _ALARM
 
-    def _remarks(self) -> list[str]:
-        verdict = "consistent with uniform" if self.is_calibrated else "NOT uniform"
-        noise = "" if self.noise_factor == 1 else f" with {self.noise_factor:g} times the noise"
-        return [
-            f"{len(self.ranks)} injections into {self.name}{noise}: the ranks are {verdict} "
-            f"(p = {self.p_value:.2g}).",
-            *(
-                f"The foreground absorbs a median {share:.0%} of {component}."
-                for component, share in self.absorbed.median().items()
-            ),
-        ]
-
     def __repr__(self) -> str:
-        return "\n".join([*self._remarks(), self.table.to_string(float_format="{:.3g}".format)])
+        return "\n".join(
+            [*injection_remarks(self), self.table.to_string(float_format="{:.3g}".format)]
+        )
 
     def _repr_html_(self) -> str:
         table = self.table.to_html(float_format="{:.3g}".format, border=0)
-        return html_lines(self._remarks()) + table
+        return html_lines(injection_remarks(self)) + table
+
+
+def injection_remarks(test: InjectionTest) -> list[str]:
+    verdict = "consistent with uniform" if test.is_calibrated else "NOT uniform"
+    noise = "" if test.noise_factor == 1 else f" with {test.noise_factor:g} times the noise"
+    return [
+        f"{len(test.ranks)} injections into {test.name}{noise}: the ranks are {verdict} "
+        f"(p = {test.p_value:.2g}).",
+        *(
+            f"The foreground absorbs a median {share:.0%} of {component}."
+            for component, share in test.absorbed.median().items()
+        ),
+    ]
+
+
+def read_injection_test(summary: Description) -> InjectionTest:
+    import pandas as pd
+
+    tables = {
+        key: pd.DataFrame([injection[key] for injection in summary["injections"]], dtype=float)
+        for key in ("truths", "errors", "deviations", "ranks", "absorbed")
+    }
+    return InjectionTest(summary["name"], summary["noise_factor"], **tables)
 
 
 def injection_test(
@@ -115,23 +119,23 @@ def injection_test(
     `noise_factor` scales the simulated noise but not the likelihood's, to show what a wrong
     noise level would do. The runs are stored and resumed as those of `null_test` are.
     """
-    require_result("result", result)
+    stored = stored_set(result)
     if not result.names:
         raise InputError(f"Set {result.name!r} has no free parameter to recover.")
     numbers = range(1, whole_number("injections", injections, 2) + 1)
     noise_factor = positive_number("noise_factor", noise_factor)
     base_seed = seed_for(result, seed)
-    problem = result._problem
+    problem = stored.problem
 
     def trial(number: int) -> Trial:
-        likelihood, stream = result.likelihood, Stream(base_seed, "injection", number)
+        joint, stream = stored.joint, Stream(base_seed, "injection", number)
         generator = stream.generator("truth")
-        truth = likelihood.prior_transform(generator.random(len(result.names)))
-        skies = _skies(result, stream.generator("foreground"))
-        curves = {name: own.components for name, own in named(likelihood.decompose(truth)).items()}
+        truth = joint.space.transform(generator.random(len(result.names)))
+        skies = _skies(stored, stream.generator("foreground"))
+        curves = {name: own.components for name, own in joint.decompose(truth).items()}
         temperatures = {
             name: skies[name] + sum(curves[name].values()) + noise_factor * noise
-            for name, noise in named(likelihood.draw_noise(truth, generator)).items()
+            for name, noise in joint.draw_noise(truth, generator).items()
         }
         summarise = partial(_recovery, truth, curves, skies)
         return Trial(problem.with_temperatures(temperatures), stream, summarise)
@@ -147,17 +151,16 @@ def injection_test(
 
     trials = {f"injection-{number}": partial(trial, number) for number in numbers}
     path = check_path("injection", [result], base_seed, noise_factor)
-    return InjectionTest._from_summary(run_trials(result, path, trials, conclude, options))
+    return read_injection_test(run_trials(result, path, trials, conclude, options))
 
 
-def _skies(result: Result, generator: np.random.Generator) -> dict[str, FloatArray]:
+def _skies(stored: StoredSet, generator: np.random.Generator) -> dict[str, FloatArray]:
     """A best smooth fit lies on the edge of the smooth set, where an integral has no weight."""
-    best = np.array([list(result.best_fit.values())])
     return {
         each.name: each.draw_curves(point, generator)[0][0]
         if each.integral
-        else result._curves[each.name].foreground["best"].to_numpy()
-        for each, point in result.likelihood._split(best)
+        else stored.curves[each.name].foreground["best"].to_numpy()
+        for each, point in stored.joint.split(np.array([stored.summary.best_point]))
     }
 
 
@@ -166,34 +169,33 @@ def _recovery(
     components: dict[str, dict[str, FloatArray]],
     skies: dict[str, FloatArray],
     posterior: Posterior,
-    _account: Description,
+    _log: RunLog,
 ) -> Description:
-    likelihood, weights = posterior.likelihood, posterior.weights
+    space, weights = posterior.joint.space, posterior.weights
     outcome: Description = {"truths": {}, "errors": {}, "deviations": {}, "ranks": {}}
     for name, periodic, true, values in zip(
-        likelihood.names, likelihood.periodic, truth, posterior.points.T, strict=True
+        space.names, space.periodic, truth, posterior.points.T, strict=True
     ):
         mean, deviation = mean_and_deviation(
             unwrapped(values, weights) if periodic else values, weights
         )
         outcome["truths"][name] = float(true)
-        outcome["errors"][name] = float(wrapped(mean - true) if periodic else mean - true)
+        outcome["errors"][name] = float(principal_angle(mean - true) if periodic else mean - true)
         outcome["deviations"][name] = deviation
         outcome["ranks"][name] = float(weights[values < true].sum())
-    return outcome | {"absorbed": _absorbed(likelihood, components, skies)}
+    return outcome | {"absorbed": _absorbed(posterior.joint, components, skies)}
 
 
 def _absorbed(
-    likelihood: Likelihood,
+    joint: Joint,
     components: dict[str, dict[str, FloatArray]],
     skies: dict[str, FloatArray],
 ) -> dict[str, float | None]:
     """For each component, over all the spectra that it is in."""
-    spectra, foregrounds = named(likelihood.spectrum), for_each(likelihood.foreground, skies)
     pairs: dict[str, list[FloatArray]] = {}
-    for name, curves in components.items():
-        for component, curve in curves.items():
-            fit = foregrounds[name].fit(spectra[name].with_temperature(skies[name] + curve))
+    for each in joint.observations:
+        for component, curve in components[each.name].items():
+            fit = each.foreground.fit(each.spectrum.with_temperature(skies[each.name] + curve))
             pairs.setdefault(component, []).append(np.array([fit.residuals, curve]))
     sizes = {key: np.sqrt(np.mean(np.hstack(own) ** 2, axis=1)) for key, own in pairs.items()}
     # Below this, the fit's rounding error is all that would be measured.

@@ -12,15 +12,13 @@ from jointfit.checks.trials import (
     Trial,
     check_path,
     log_evidence,
-    require_result,
     run_trials,
     seed_for,
 )
 from jointfit.errors import InputError
-from jointfit.likelihoods.spectra import named
 from jointfit.results.comparison import require_same_data
 from jointfit.results.ranking import ranking_obstacle
-from jointfit.results.result import Result
+from jointfit.results.result import Result, stored_set
 from jointfit.samplers.seeds import Stream
 from jointfit.workers.options import ExecutionOptions
 
@@ -33,11 +31,6 @@ class NullTest:
     null: str
     observed: float
     simulated: FloatArray
-
-    @classmethod
-    def _from_summary(cls, summary: Description) -> "NullTest":
-        simulated = np.array(summary["simulated"])
-        return cls(summary["signal"], summary["null"], summary["observed"], simulated)
 
     @property
     def exceedances(self) -> int:
@@ -67,6 +60,11 @@ class NullTest:
         )
 
 
+def read_null_test(summary: Description) -> NullTest:
+    simulated = np.array(summary["simulated"])
+    return NullTest(summary["signal"], summary["null"], summary["observed"], simulated)
+
+
 def null_test(
     signal: Result,
     null: Result,
@@ -80,8 +78,7 @@ def null_test(
     The runs use the sampler settings of `signal`, and by default its seed. They are stored in
     its folder, so the call resumes, and a larger `simulations` adds to what is there.
     """
-    require_result("signal", signal)
-    require_result("null", null)
+    with_signal, without = stored_set(signal, "signal"), stored_set(null, "null")
     require_same_data(signal.spectrum, null.spectrum)
     if obstacle := ranking_obstacle({"signal": signal, "null": null}):
         raise InputError(f"The two sets cannot be ranked: {obstacle}")
@@ -89,13 +86,15 @@ def null_test(
         raise InputError("signal and null are the same model set.")
     numbers = range(1, whole_number("simulations", simulations, 1) + 1)
     base_seed = seed_for(signal, seed)
-    problems = {"signal": signal._problem, "null": null._problem}
-    truths = {name: own.spectrum.temperature - own.residuals for name, own in null._curves.items()}
-    best_point = np.array(list(null.best_fit.values()))
+    problems = {"signal": with_signal.problem, "null": without.problem}
+    truths = {
+        name: own.spectrum.temperature - own.residuals for name, own in without.curves.items()
+    }
+    best_point = np.array(without.summary.best_point)
 
     def trial(role: str, number: int) -> Trial:
         generator = Stream(base_seed, "null test", number).generator()
-        noise = named(null.likelihood.draw_noise(best_point, generator))
+        noise = without.joint.draw_noise(best_point, generator)
         problem = problems[role].with_temperatures({k: truths[k] + noise[k] for k in truths})
         stream = Stream(base_seed, f"null test, {role}", number)
         return Trial(problem, stream, log_evidence)
@@ -112,4 +111,4 @@ def null_test(
 
     trials = {f"{role}-{n}": partial(trial, role, n) for role in problems for n in numbers}
     path = check_path("null", [signal, null], base_seed)
-    return NullTest._from_summary(run_trials(signal, path, trials, conclude, options))
+    return read_null_test(run_trials(signal, path, trials, conclude, options))

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,11 @@ from jointfit._types import Description, FloatArray
 from jointfit._validation import one_of
 from jointfit.chains.encoding import to_json
 from jointfit.chains.folder import RunFolder
-from jointfit.checks.trials import SUMMARY, check_path, require_result
+from jointfit.checks.trials import SUMMARY, check_path
 from jointfit.errors import InputError, JointfitWarning, StorageError
 from jointfit.evidence.statistics import effective_samples
 from jointfit.priors import Prior, PriorLike, as_prior
-from jointfit.results.result import Result
+from jointfit.results.result import Result, stored_set
 
 _FEWEST_SAMPLES = 100
 _MOST_MASS_OUTSIDE = 1e-3
@@ -32,10 +32,6 @@ class PriorSensitivity:
     change: float
     effective_samples: float
 
-    @classmethod
-    def _from_summary(cls, summary: Description) -> "PriorSensitivity":
-        return cls(**{field.name: summary[field.name] for field in fields(cls)})
-
     def __repr__(self) -> str:
         priors = ", ".join(f"{name} ~ {as_prior(prior)}" for name, prior in self.priors.items())
         return (
@@ -51,7 +47,7 @@ def prior_sensitivity(result: Result, /, **priors: PriorLike) -> PriorSensitivit
     For example, `prior_sensitivity(result, gaussian_amplitude=(0, 0.1))`. It is refused if a
     new prior reaches outside the old one, or leaves fewer than 100 effective samples.
     """
-    require_result("result", result)
+    stored = stored_set(result)
     if not priors:
         raise InputError(
             f"Name a parameter and its new prior. There are: {', '.join(result.names)}."
@@ -60,8 +56,7 @@ def prior_sensitivity(result: Result, /, **priors: PriorLike) -> PriorSensitivit
         one_of("parameter", name, result.names): _free(name, each) for name, each in priors.items()
     }
     _require_symmetry(result, new)
-    stored = zip(result.names, result._best.summary["priors"], strict=True)
-    old = {name: _free(name, prior) for name, prior in stored}
+    old = dict(zip(result.names, map(_free, result.names, stored.summary.priors), strict=True))
 
     for name, prior in new.items():
         _require_inside(name, prior, old[name])
@@ -124,7 +119,7 @@ def _require_inside(name: str, new: Prior, old: Prior) -> None:
 def _require_symmetry(result: Result, new: dict[str, Prior]) -> None:
     """Alike components were sampled in order, which is fair only while their priors are alike."""
     described = {name: prior.describe() for name, prior in new.items()}
-    for group in result._best.summary["ordered"]:
+    for group in stored_set(result).summary.ordered:
         prefix = f"{group[0]}_"
         for parameter in (n.removeprefix(prefix) for n in result.names if n.startswith(prefix)):
             twins = [f"{component}_{parameter}" for component in group]
@@ -137,12 +132,13 @@ def _require_symmetry(result: Result, new: dict[str, Prior]) -> None:
 
 
 def _store(result: Result, outcome: PriorSensitivity) -> None:
-    if result._folder is None:
+    stored = stored_set(result)
+    if stored.folder is None:
         return
     # One atomic write under a name of its own needs no lock, so this works beside a running job.
     path = f"{check_path('prior', [result], outcome.priors)}/{SUMMARY}"
     try:
-        result._best.verify()
-        RunFolder(result._folder).write(path, to_json({"kind": "prior"} | asdict(outcome)))
+        stored.best.verify()
+        RunFolder(stored.folder).write(path, to_json({"kind": "prior"} | asdict(outcome)))
     except StorageError as error:
         warnings.warn(f"This check was not stored. {error}", JointfitWarning, stacklevel=3)

@@ -2,16 +2,18 @@
 
 import json
 from collections.abc import Callable
+from functools import partial
 from os import PathLike
 from typing import TypeAlias
 
 from jointfit._types import Description
 from jointfit.chains.folder import CHECKS
-from jointfit.checks.foreground import ForegroundSensitivity
-from jointfit.checks.injection import InjectionTest
-from jointfit.checks.null import NullTest
+from jointfit.chains.summary import typed
+from jointfit.checks.foreground import ForegroundSensitivity, read_foreground_sensitivity
+from jointfit.checks.injection import InjectionTest, read_injection_test
+from jointfit.checks.null import NullTest, read_null_test
 from jointfit.checks.sensitivity import PriorSensitivity
-from jointfit.checks.tension import Tension
+from jointfit.checks.tension import Tension, read_tension
 from jointfit.checks.trials import SUMMARY
 from jointfit.errors import StorageError
 from jointfit.results.loading import open_run
@@ -19,11 +21,11 @@ from jointfit.results.loading import open_run
 Check: TypeAlias = NullTest | InjectionTest | PriorSensitivity | ForegroundSensitivity | Tension
 
 _READERS: dict[str, Callable[[Description], Check]] = {
-    "null": NullTest._from_summary,
-    "injection": InjectionTest._from_summary,
-    "prior": PriorSensitivity._from_summary,
-    "foreground": ForegroundSensitivity._from_summary,
-    "tension": Tension._from_summary,
+    "null": read_null_test,
+    "injection": read_injection_test,
+    "prior": partial(typed, PriorSensitivity),
+    "foreground": read_foreground_sensitivity,
+    "tension": read_tension,
 }
 
 

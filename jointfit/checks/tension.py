@@ -9,13 +9,13 @@ import numpy as np
 
 from jointfit._types import Description, FloatArray
 from jointfit.chains.record import BAND_QUANTILES
-from jointfit.checks.trials import Trial, check_path, require_result, run_trials, seed_for
+from jointfit.chains.summary import RunLog
+from jointfit.checks.trials import Trial, check_path, run_trials, seed_for
 from jointfit.errors import InputError
 from jointfit.evidence.posterior import Posterior
-from jointfit.evidence.statistics import mean_and_deviation, quantiles, unwrapped, wrapped
+from jointfit.evidence.statistics import mean_and_deviation, principal_angle, quantiles, unwrapped
 from jointfit.likelihoods.problem import Problem
-from jointfit.likelihoods.spectra import for_each
-from jointfit.results.result import Result
+from jointfit.results.result import Result, stored_set
 from jointfit.samplers.seeds import Stream
 from jointfit.workers.options import ExecutionOptions
 
@@ -40,6 +40,8 @@ class Tension:
         How many more parameters the separate fits constrain than the joint one.
     joint, separate
         Quantiles of each shared parameter: in the joint fit, and in that of each spectrum.
+    labels
+        The TeX label of each shared parameter.
     """
 
     name: str
@@ -49,31 +51,7 @@ class Tension:
     dimensionality: float
     joint: "pd.DataFrame"
     separate: "pd.DataFrame"
-    _labels: dict[str, str]
-
-    @classmethod
-    def _from_summary(cls, summary: Description) -> "Tension":
-        import pandas as pd
-
-        def table(fit: Description) -> "pd.DataFrame":
-            rows = pd.DataFrame.from_dict(fit["quantiles"], "index", columns=[*BAND_QUANTILES])
-            return rows.rename_axis("parameter")
-
-        joint, separate = summary["joint"], summary["separate"]
-
-        def excess(key: str) -> float:
-            return float(joint[key] - sum(fit[key] for fit in separate.values()))
-
-        return cls(
-            summary["name"],
-            excess("log_evidence"),
-            math.hypot(*(fit["error"] for fit in (joint, *separate.values()))),
-            excess("mean_log_likelihood"),
-            -excess("dimensionality"),
-            table(joint),
-            pd.concat({name: table(fit) for name, fit in separate.items()}, names=["spectrum"]),
-            summary["labels"],
-        )
+    labels: dict[str, str]
 
     @property
     def p_value(self) -> float:
@@ -99,6 +77,30 @@ class Tension:
         )
 
 
+def read_tension(summary: Description) -> Tension:
+    import pandas as pd
+
+    def table(fit: Description) -> "pd.DataFrame":
+        rows = pd.DataFrame.from_dict(fit["quantiles"], "index", columns=[*BAND_QUANTILES])
+        return rows.rename_axis("parameter")
+
+    joint, separate = summary["joint"], summary["separate"]
+
+    def excess(key: str) -> float:
+        return float(joint[key] - sum(fit[key] for fit in separate.values()))
+
+    return Tension(
+        summary["name"],
+        excess("log_evidence"),
+        math.hypot(*(fit["error"] for fit in (joint, *separate.values()))),
+        excess("mean_log_likelihood"),
+        -excess("dimensionality"),
+        table(joint),
+        pd.concat({name: table(fit) for name, fit in separate.items()}, names=["spectrum"]),
+        summary["labels"],
+    )
+
+
 def tension(
     result: Result, *, seed: int | None = None, **options: Unpack[ExecutionOptions]
 ) -> Tension:
@@ -106,9 +108,8 @@ def tension(
 
     The runs are stored and resumed as those of `null_test` are.
     """
-    require_result("result", result)
-    likelihood = result.likelihood
-    shared = [free for free in likelihood._space.free if len(free.spectra) > 1]
+    whole = stored_set(result).joint
+    shared = [free for free in whole.space.free if len(free.spectra) > 1]
     if not shared:
         raise InputError(
             f"Set {result.name!r} has no free parameter that two spectra share, so there is "
@@ -125,13 +126,15 @@ def tension(
     }
     joint = _statistics(centres, columns, result.posterior.logL.to_numpy(), weights)
     joint |= {"log_evidence": result.log_evidence, "error": result.log_evidence_error}
-    base_seed, observations = seed_for(result, seed), likelihood._observations
-    foregrounds = for_each(likelihood.foreground, observations)
+    base_seed, observations = (
+        seed_for(result, seed),
+        {each.name: each for each in whole.observations},
+    )
 
     def trial(name: str) -> Trial:
         own = observations[name]
         terms: list[Any] = [c.on(name) if "on" in c.modifiers else c for c in own.components]
-        problem = Problem({name: own.spectrum}, foregrounds[name], sum(terms) or None, own.noise)
+        problem = Problem({name: own.spectrum}, own.foreground, sum(terms) or None, own.noise)
         return Trial(problem, Stream(base_seed, f"tension, {name}", 1), partial(_alone, centres))
 
     def conclude(outcomes: dict[str, Any]) -> Description:
@@ -145,13 +148,11 @@ def tension(
 
     trials = {f"spectrum-{n}": partial(trial, name) for n, name in enumerate(observations, 1)}
     path = check_path("tension", [result], base_seed)
-    return Tension._from_summary(run_trials(result, path, trials, conclude, options))
+    return read_tension(run_trials(result, path, trials, conclude, options))
 
 
-def _alone(
-    centres: dict[str, float | None], posterior: Posterior, _account: Description
-) -> Description:
-    columns = dict(zip(posterior.likelihood.names, posterior.points.T, strict=True))
+def _alone(centres: dict[str, float | None], posterior: Posterior, _log: RunLog) -> Description:
+    columns = dict(zip(posterior.joint.space.names, posterior.points.T, strict=True))
     found = _statistics(centres, columns, posterior.best.log_likelihood, posterior.weights)
     return found | {"log_evidence": posterior.log_evidence, "error": posterior.best.error}
 
@@ -167,6 +168,6 @@ def _statistics(
     spread = {}
     for name, centre in centres.items():
         if (values := columns.get(name)) is not None:
-            values = values if centre is None else centre + wrapped(values - centre)
+            values = values if centre is None else centre + principal_angle(values - centre)
             spread[name] = quantiles(values, weights, [*BAND_QUANTILES.values()]).tolist()
     return {"mean_log_likelihood": mean, "dimensionality": 2 * deviation**2, "quantiles": spread}

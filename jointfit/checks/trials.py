@@ -10,10 +10,11 @@ from jointfit._types import Description
 from jointfit._validation import whole_number
 from jointfit.chains.encoding import digest, spectrum_checksums, to_json
 from jointfit.chains.folder import CHECKPOINTS, CHECKS, CheckpointFile, RunFolder, open_for_writing
-from jointfit.errors import InputError, JointfitError
+from jointfit.chains.summary import RunLog
+from jointfit.errors import JointfitError
 from jointfit.evidence.posterior import Posterior
 from jointfit.likelihoods.problem import Problem
-from jointfit.results.result import Result
+from jointfit.results.result import Result, stored_set
 from jointfit.runs.sampling import Sampling
 from jointfit.samplers.choice import require_sampler
 from jointfit.samplers.seeds import Stream
@@ -31,22 +32,15 @@ class Trial:
 
     problem: Problem
     stream: Stream
-    summarise: Callable[[Posterior, Description], Any]
+    summarise: Callable[[Posterior, RunLog], Any]
 
 
-def require_result(name: str, value: object) -> None:
-    if not isinstance(value, Result):
-        raise InputError(
-            f'{name} must be a Result, such as comparison["ripple"], not a {type(value).__name__}.'
-        )
-
-
-def log_evidence(posterior: Posterior, _account: Description) -> float:
+def log_evidence(posterior: Posterior, _log: RunLog) -> float:
     return posterior.log_evidence
 
 
 def seed_for(result: Result, seed: int | None) -> int:
-    return whole_number("seed", result._settings.seed if seed is None else seed, 0)
+    return whole_number("seed", stored_set(result).settings.seed if seed is None else seed, 0)
 
 
 def check_path(kind: str, results: Sequence[Result], *inputs: object) -> str:
@@ -56,7 +50,7 @@ def check_path(kind: str, results: Sequence[Result], *inputs: object) -> str:
             result.name,
             result.description,
             result.best_fit,
-            result._settings.describe(),
+            stored_set(result).settings.describe(),
             spectrum_checksums(result.spectrum),
         ]
         for result in results
@@ -75,12 +69,13 @@ def run_trials(
 
     `conclude` turns their outcomes, by name, into the summary that is stored and returned.
     """
+    stored = stored_set(source)
 
     def work(pool: Pool) -> Description:
-        with open_for_writing(source._folder) as folder:
-            source._best.verify()  # The folder may have been given to another problem since.
+        with open_for_writing(stored.folder) as folder:
+            stored.best.verify()  # The folder may have been given to another problem since.
             pending = [name for name in trials if _read(folder, f"{path}/{name}.json") is None]
-            version = require_sampler(source._settings, pool.mpi_mode) if pending else None
+            version = require_sampler(stored.settings, pool.mpi_mode) if pending else None
             errors: list[JointfitError] = []
             tasks = []
             for name in pending:
@@ -88,7 +83,7 @@ def run_trials(
                 sampling = Sampling(
                     trial.problem,
                     trial.problem.describe(),
-                    source._settings,
+                    stored.settings,
                     version,
                     trial.stream,
                     trial.summarise,

@@ -57,7 +57,7 @@ class Entry:
             first_sentence = str(error).partition(". ")[0]
             named = (word for word in re.findall(r"\w+", first_sentence) if word in (parts or ()))
             culprit = (parts or {}).get(next(named, ""), self)
-            hint = " Remove the quotes around the number." if culprit._is_quoted_number() else ""
+            hint = " Remove the quotes around the number." if culprit.is_quoted_number() else ""
             raise culprit.error(f"{error}{hint}") from None
 
     def mapping(
@@ -139,7 +139,7 @@ class Entry:
             return float(text.lower().replace(".inf", "inf").replace(".nan", "nan"))
         return _CONSTANTS.get(text.lower(), text)
 
-    def _is_quoted_number(self) -> bool:
+    def is_quoted_number(self) -> bool:
         return bool(getattr(self.node, "style", None) and _FLOAT.fullmatch(self.node.value))
 
     def _shown(self) -> str:

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from jointfit._types import FloatArray
-from jointfit.likelihoods.marginal import LOG_LIKELIHOOD
 from jointfit.samplers.integrand import Integrand
 from jointfit.samplers.mixture import Mixture, wrapped
 
@@ -37,7 +36,7 @@ def climb(integrand: Integrand, starts: FloatArray) -> tuple[Mixture, Mixture]:
 
 def _log_posterior(integrand: Integrand, points: FloatArray) -> FloatArray:
     rows = points.reshape(-1, integrand.dimensions)
-    values = integrand.scores(rows)[:, LOG_LIKELIHOOD] + integrand.log_prior(rows, ordered=False)
+    values = integrand.scores(rows).values + integrand.log_prior(rows, ordered=False)
     return values.reshape(points.shape[:-1])
 
 

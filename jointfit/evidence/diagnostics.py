@@ -3,6 +3,7 @@
 import bisect
 import itertools
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,33 +20,55 @@ _TENSION_ALARM = 4.0  # In sigma.
 _FEWEST_SAMPLES = 200
 
 
-def diagnose(posterior: Posterior, whitened_residuals: FloatArray) -> Description:
-    likelihood, parts = posterior.likelihood, posterior.parts
-    terms = sum(observation.terms for observation in likelihood._observations.values())
+@dataclass(frozen=True, kw_only=True)
+class Diagnostics:
+    """A field with a default is one that an earlier format lacks.
+
+    `effective_samples` is None unless the samplers followed a guide.
+    """
+
+    insertion_p_value: float | None
+    whiteness_p_value: float | None
+    chi2: float
+    channels: int
+    degrees_of_freedom: int
+    prior_edges: dict[str, str]
+    is_flat: bool
+    effective_samples: float | None = None
+    smooth_spectra: dict[str, int] = field(default_factory=dict)
+    prior_tension: Description | None = None
+
+
+def diagnose(posterior: Posterior, whitened_residuals: FloatArray) -> Diagnostics:
+    joint, parts = posterior.joint, posterior.parts
+    terms = sum(observation.foreground.terms for observation in joint.observations)
     tests = (insertion_p_value(part.run.log_likelihood, part.run.birth_contour) for part in parts)
     p_values = [p_value for p_value in tests if p_value is not None]
     reweighted = [effective_samples(part.best.weights) for part in parts if part.marginal.is_guided]
-    return {
-        "insertion_p_value": combined_p_value(p_values) if p_values else None,
-        "whiteness_p_value": whiteness_p_value(whitened_residuals),
-        "chi2": float(whitened_residuals @ whitened_residuals),
-        "channels": len(whitened_residuals),
-        "degrees_of_freedom": len(whitened_residuals) - terms - len(likelihood.names),
-        "prior_edges": dict(_piled_parameters(posterior)),
-        "is_flat": any(part.marginal.model_parameters and part.run.is_flat for part in parts),
-        "effective_samples": min(reweighted, default=None),
-        "smooth_spectra": exposed_spectra(likelihood._observations.values()),
-        "prior_tension": _worst_tension(posterior),
-    }
+    return Diagnostics(
+        insertion_p_value=combined_p_value(p_values) if p_values else None,
+        whiteness_p_value=whiteness_p_value(whitened_residuals),
+        chi2=float(whitened_residuals @ whitened_residuals),
+        channels=len(whitened_residuals),
+        degrees_of_freedom=len(whitened_residuals) - terms - len(joint.space.free),
+        prior_edges=dict(_piled_parameters(posterior)),
+        is_flat=any(part.marginal.model_parameters and part.run.is_flat for part in parts),
+        effective_samples=min(reweighted, default=None),
+        smooth_spectra=exposed_spectra(joint.observations),
+        prior_tension=_worst_tension(posterior),
+    )
 
 
-def _worst_tension(posterior: Posterior) -> Description:
+def _worst_tension(posterior: Posterior) -> Description | None:
     """The foreground coefficient that the data pull furthest from its prior, at the best fit."""
     worst = []
-    for observation, theta in posterior.likelihood._split(posterior.best_point):
-        sigmas = np.abs(observation.tensions(theta))
-        worst.append((float(sigmas.max()), int(sigmas.argmax()), observation.name))
-    return dict(zip(("sigma", "coefficient", "spectrum"), max(worst), strict=True))
+    for each, theta in posterior.joint.split(posterior.best_point):
+        if each.integral and each.integral.normal:
+            under, is_known = each.conditions(theta[None]), each.covariance.level_axis is None
+            sigmas = np.abs(each.integral.tensions(under, is_level_known=is_known))
+            worst.append((float(sigmas.max()), int(sigmas.argmax()), each.name))
+    keys = "sigma", "coefficient", "spectrum"
+    return dict(zip(keys, max(worst), strict=True)) if worst else None
 
 
 def insertion_p_value(deaths: FloatArray, births: FloatArray) -> float | None:
@@ -109,9 +132,9 @@ def piled_edge(quantiles: FloatArray, weights: FloatArray) -> str | None:
 
 
 def _piled_parameters(posterior: Posterior) -> Iterator[tuple[str, str]]:
-    likelihood = posterior.likelihood
+    space = posterior.joint.space
     for name, prior, periodic, values in zip(
-        likelihood.names, likelihood.priors, likelihood.periodic, posterior.points.T, strict=True
+        space.names, space.priors, space.periodic, posterior.points.T, strict=True
     ):
         edge = None if periodic else piled_edge(prior.cdf(values), posterior.weights)
         if edge:
@@ -137,44 +160,43 @@ def excess_scatter(values: Sequence[float], errors: Sequence[float]) -> float | 
     return ratio if chdtrc(freedom, freedom * ratio**2) < _SCATTER_ALARM else None
 
 
-def warnings_from(diagnostics: Description) -> Iterator[str]:
+def warnings_from(diagnostics: Diagnostics) -> Iterator[str]:
     from scipy.special import chdtr
 
-    if diagnostics["is_flat"]:
+    if diagnostics.is_flat:
         yield (
             "every prior draw had the same likelihood, so nothing was sampled. "
             "Check that the model affects this band"
         )
-    if (p_value := diagnostics["insertion_p_value"]) is not None and p_value < _ALARM:
+    if (p_value := diagnostics.insertion_p_value) is not None and p_value < _ALARM:
         yield (
             f"the insertion-index test fails (p = {p_value:.1g}), so the evidence may be biased. "
             "Run it with refine=True"
         )
     yield from _foreground_warnings(diagnostics)
-    for name, edge in diagnostics["prior_edges"].items():
+    for name, edge in diagnostics.prior_edges.items():
         yield f"{name} is piled against the {edge} edge of its prior"
-    if (p_value := diagnostics["whiteness_p_value"]) is not None and p_value < _ALARM:
+    if (p_value := diagnostics.whiteness_p_value) is not None and p_value < _ALARM:
         yield f"the residuals are not white (Ljung-Box p = {p_value:.1g})"
-    chi2, freedom = diagnostics["chi2"], diagnostics["degrees_of_freedom"]
+    chi2, freedom = diagnostics.chi2, diagnostics.degrees_of_freedom
     # A fixed noise level gives about `freedom`, and a sampled one the number of channels.
     too_low = freedom > 0 and chdtr(freedom, chi2) < _ALARM
-    if too_low or chdtr(diagnostics["channels"], chi2) > 1 - _ALARM:
+    if too_low or chdtr(diagnostics.channels, chi2) > 1 - _ALARM:
         yield (
             f"the residuals do not match the noise level (χ² = {chi2:.4g} "
             f"for {freedom} degrees of freedom)"
         )
 
 
-def _foreground_warnings(diagnostics: Description) -> Iterator[str]:
-    """Format 1 has none of these numbers."""
-    if warning := false_signal_warning(diagnostics.get("smooth_spectra", {})):
+def _foreground_warnings(diagnostics: Diagnostics) -> Iterator[str]:
+    if warning := false_signal_warning(diagnostics.smooth_spectra):
         yield warning
-    if (samples := diagnostics.get("effective_samples")) and samples < _FEWEST_SAMPLES:
+    if (samples := diagnostics.effective_samples) and samples < _FEWEST_SAMPLES:
         yield (
             f"integrating the foreground left only {samples:.0f} effective samples, so the "
             "evidence may be too low. Use refine=True with a smaller precision, or fewer spectra"
         )
-    if (tension := diagnostics.get("prior_tension")) and tension["sigma"] > _TENSION_ALARM:
+    if (tension := diagnostics.prior_tension) and tension["sigma"] > _TENSION_ALARM:
         where = f" of {tension['spectrum']}" if tension["spectrum"] else ""
         yield (
             f"foreground coefficient {tension['coefficient']}{where} is "

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from jointfit._types import Description, FloatArray
+from jointfit._types import FloatArray
 from jointfit.evidence.nested import Estimate
 from jointfit.evidence.product import product_estimate, product_run
-from jointfit.evidence.verdict import combined
-from jointfit.likelihoods import Likelihood
+from jointfit.evidence.verdict import Verdict, of_product
+from jointfit.likelihoods.joint import Joint
 from jointfit.likelihoods.marginal import Marginal
 from jointfit.samplers.nested_run import NestedRun
 from jointfit.samplers.seeds import Stream
@@ -25,7 +25,7 @@ class Part:
     run: NestedRun
     nested: Estimate
     best: Estimate
-    refinement: Description | None
+    refinement: Verdict | None
 
 
 class Posterior:
@@ -34,19 +34,19 @@ class Posterior:
     It `has_own_draws` unless the nested run's weights give them.
     """
 
-    def __init__(self, likelihood: Likelihood, parts: Sequence[Part], stream: Stream) -> None:
-        self.likelihood, self.parts, self.stream = likelihood, parts, stream
+    def __init__(self, joint: Joint, parts: Sequence[Part], stream: Stream) -> None:
+        self.joint, self.parts, self.stream = joint, parts, stream
         names = [name for part in parts for name in part.marginal.space.names]
-        self._order = np.array([names.index(name) for name in likelihood.names], dtype=np.intp)
+        self._order = np.array([names.index(name) for name in joint.space.names], dtype=np.intp)
         self.nested = self._product([part.nested for part in parts])
         self.best = best = self._product([part.best for part in parts])
         accounts = [part.refinement for part in parts if part.refinement]
-        self.refinement = combined(accounts) if accounts else None
+        self.refinement = of_product(accounts) if accounts else None
         self.has_own_draws = (
-            len(parts) > 1 or parts[0].marginal.is_guided or any(a["is_used"] for a in accounts)
+            len(parts) > 1 or parts[0].marginal.is_guided or any(a.is_used for a in accounts)
         )
         self.log_evidence, self.weights = best.log_evidence, best.weights
-        self.points = likelihood.prior_transform(best.cubes)
+        self.points = joint.space.transform_many(best.cubes)
 
     @cached_property
     def run(self) -> NestedRun:
@@ -80,7 +80,7 @@ def _polished(part: Part) -> FloatArray:
     drawn = part.best.cubes[np.argsort(part.best.log_likelihood)[-20:]][:, marginal.axes]
 
     def cost(cube: FloatArray) -> float:
-        return -marginal.at_best_levels(cube)[1]
+        return -marginal.at_best_levels(cube[None])[1].item()
 
     likeliest = np.array(sorted([*likeliest, *drawn], key=cost)[:20])
     peak: FloatArray = likeliest[0]
@@ -94,4 +94,4 @@ def _polished(part: Part) -> FloatArray:
         }
         bounds = [(0.0, 1.0)] * dimensions
         peak = minimize(cost, peak, method="Nelder-Mead", bounds=bounds, options=options).x
-    return marginal.at_best_levels(peak)[0]
+    return marginal.at_best_levels(peak[None])[0].ravel()

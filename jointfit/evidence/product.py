@@ -7,7 +7,7 @@ import numpy as np
 
 from jointfit._types import FloatArray, IndexArray
 from jointfit.evidence.nested import Estimate, volumes
-from jointfit.samplers.nested_run import FLAT, NestedRun
+from jointfit.samplers.nested_run import ROUNDING, NestedRun
 
 _POSTERIOR_POINTS, _CHAIN_POINTS, _CANDIDATES = 4000, 8000, 80_000
 _COLDEST = 2.0  # The highest power of the likelihood that candidates are drawn under.
@@ -92,7 +92,7 @@ def _ladder(shells: Sequence[tuple[FloatArray, FloatArray]]) -> list[float]:
         for values, log_shells in shells:
             weights = _tempered(values, log_shells, ladder[-1])[1]
             variance += float(weights @ (values - weights @ values) ** 2)
-        if variance < FLAT**2:
+        if variance < ROUNDING**2:
             break
         ladder.append(min(ladder[-1] + 1 / math.sqrt(variance), _COLDEST))
     return ladder

@@ -19,11 +19,11 @@ from jointfit.evidence.nested import Estimate
 from jointfit.evidence.proposal import adapted, around, proposal
 from jointfit.evidence.reweighting import affordable, reweight
 from jointfit.evidence.statistics import thinned
-from jointfit.likelihoods.marginal import LOG_LIKELIHOOD, LOG_RATIO
+from jointfit.likelihoods.marginal import Corrections, Scores
 from jointfit.samplers.choice import DEFAULT_PRECISION
 from jointfit.samplers.integrand import Integrand
 from jointfit.samplers.mixture import Mixture
-from jointfit.samplers.nested_run import FLAT
+from jointfit.samplers.nested_run import ROUNDING
 
 _COMPILED_CALLS, _MOST_CALLS, _FEWEST_CALLS = 750_000, 50_000_000, 2000
 _FIRST_DRAWS, _GROWTH, _MOST_DRAWS = 15_000, 1.2, 200_000
@@ -52,11 +52,12 @@ class _Sample:
     """Weighted points. Each has the weight exp(`log_scale`) × `weights`, out of `draws` draws."""
 
     points: FloatArray
-    scores: FloatArray
+    scores: Scores
     weights: FloatArray
     log_scale: float = 0.0
     draws: int = 1
     squares: float = 0.0  # The sum of the squared weights, before they were thinned.
+    corrections: Corrections | None = None
 
 
 def allowed_calls(precision: float, nested_calls: int, *, is_compiled: bool) -> int:
@@ -82,7 +83,7 @@ def refine(
     search_calls = scanned + 2 * climbs * calls_per_climb(integrand.dimensions)
 
     seeds = [_seeds(integrand, run, min(scanned // 2, _SEED_POINTS), generator) for run in runs]
-    latest = _pooled(seeds)
+    latest = _pooled([replace(each, scores=Scores(each.scores.values)) for each in seeds])
     passed = latest.points
     size = min(_FIRST_COMPONENTS * len(runs), 1 + len(latest.points) // (10 * integrand.dimensions))
     fitted = Mixture.fitted_to(latest.points, latest.weights, integrand.periods, size, generator)
@@ -98,8 +99,8 @@ def refine(
         known = generator.choice(np.vstack([posterior, generator.choice(passed, scanned)]), scanned)
         tried = search.scan(integrand, known, generator)
         scan = _Sample(tried, integrand.scores(tried), np.zeros(scanned))
-        values = [each.scores[:, LOG_LIKELIHOOD] for each in (scan, latest)]
-        if not rounds and np.ptp(np.concatenate(values)) < FLAT:
+        values = [each.scores.values for each in (scan, latest)]
+        if not rounds and np.ptp(np.concatenate(values)) < ROUNDING:
             return _constant(integrand, scan.scores[:1], precision, generator)
         found = fitted
         if climbs:
@@ -141,14 +142,12 @@ def _seeds(
     integrand.follow(points)
     scores = integrand.scores(points)
     if run.log_ratios is not None:
-        scores = np.column_stack([scores, run.log_ratios[rows]])
+        scores = Scores(scores.values + run.log_ratios[rows])
     return _Sample(points, scores, weights * roots[rows] / (weights @ roots[rows]))
 
 
 def _log_weights(integrand: Integrand, mixture: Mixture, sample: _Sample) -> FloatArray:
-    values = sample.scores[:, LOG_LIKELIHOOD]
-    if sample.scores.shape[1] > LOG_RATIO:
-        values = values + sample.scores[:, LOG_RATIO]
+    values = sample.scores.values + (sample.corrections.log_ratio if sample.corrections else 0)
     return np.asarray(
         values + (integrand.log_prior(sample.points) - mixture.log_density(sample.points))
     )
@@ -176,7 +175,13 @@ def _draw(
     sample = _Sample(points, drawn.scores, weights, log_weights.max(), count, squares)
     sample = _corrected(integrand, sample, _CORRECTED * count, generator)
     rows, kept = thinned(sample.weights, _FITTED_POINTS, generator)
-    return replace(sample, points=sample.points[rows], scores=sample.scores[rows], weights=kept)
+    return replace(
+        sample,
+        points=sample.points[rows],
+        scores=sample.scores[rows],
+        weights=kept,
+        corrections=sample.corrections and sample.corrections[rows],
+    )
 
 
 def _corrected(
@@ -185,7 +190,7 @@ def _corrected(
     if not integrand.marginal.is_guided:
         return sample
 
-    def correct(rows: IndexArray) -> FloatArray:
+    def correct(rows: IndexArray) -> Corrections:
         return integrand.corrections(integrand.to_cube(sample.points[rows]), generator)
 
     found = reweight(sample.weights, affordable(integrand, count), correct, generator)
@@ -194,11 +199,12 @@ def _corrected(
     influence[found.rows] += found.changes
     return _Sample(
         sample.points[found.rows],
-        np.column_stack([sample.scores[found.rows], found.corrections]),
+        sample.scores[found.rows],
         found.weights,
         sample.log_scale + found.log_ratio,
         sample.draws,
         float(influence @ influence),
+        found.corrections,
     )
 
 
@@ -207,11 +213,13 @@ def _pooled(rounds: Sequence[_Sample]) -> _Sample:
     scaled = [(math.exp(each.log_scale - log_scale), each) for each in rounds]
     return _Sample(
         np.vstack([each.points for each in rounds]),
-        np.vstack([each.scores for each in rounds]),
+        Scores.joined([each.scores for each in rounds]),
         np.concatenate([factor * each.weights for factor, each in scaled]),
         log_scale,
         sum(each.draws for each in rounds),
         sum(factor**2 * each.squares for factor, each in scaled),
+        rounds[0].corrections
+        and Corrections.joined([each.corrections for each in rounds if each.corrections]),
     )
 
 
@@ -241,19 +249,21 @@ def _estimate(
 ) -> Estimate:
     rows, weights = thinned(sample.weights, _POSTERIOR_POINTS, generator)
     cubes = integrand.to_cube(sample.points[rows])
-    cubes, values = integrand.marginal.with_levels(cubes, sample.scores[rows], generator)
+    cubes, values = integrand.marginal.with_levels(
+        cubes, (sample.corrections or sample.scores)[rows], generator
+    )
     return Estimate(log_evidence, error, cubes, values, weights / weights.sum())
 
 
 def _constant(
-    integrand: Integrand, score: FloatArray, precision: float, generator: np.random.Generator
+    integrand: Integrand, score: Scores, precision: float, generator: np.random.Generator
 ) -> Refinement:
     """Nothing but the noise level matters to the scores, and that is integrated exactly."""
     count, is_guided = _POSTERIOR_POINTS, integrand.marginal.is_guided
     if is_guided:
         count = min(round(count * max(1, DEFAULT_PRECISION / precision) ** 2), _MOST_DRAWS)
-    points, log_scale = integrand.draw_prior(count, generator), score[0, LOG_LIKELIHOOD]
-    sample = _Sample(points, score.repeat(count, 0), np.ones(count), log_scale, count, count)
+    points, log_scale = integrand.draw_prior(count, generator), score.values[0]
+    sample = _Sample(points, score[np.zeros(count, int)], np.ones(count), log_scale, count, count)
     sample = _corrected(integrand, sample, count, generator)
     error = math.sqrt(max(sample.squares - count, 0)) / count
     estimate = _estimate(integrand, float(sample.log_scale), error, sample, generator)

@@ -9,7 +9,7 @@ import numpy as np
 from jointfit._types import FloatArray, IndexArray
 from jointfit.evidence.nested import Estimate
 from jointfit.evidence.statistics import thinned
-from jointfit.likelihoods.marginal import LOG_RATIO
+from jointfit.likelihoods.marginal import Corrections
 from jointfit.samplers.integrand import Integrand
 
 _TEMPERING = 0.25  # A point's chance of being corrected goes as this power of its weight.
@@ -25,14 +25,14 @@ class Reweighted:
     rows: IndexArray
     weights: FloatArray
     changes: FloatArray
-    corrections: FloatArray
+    corrections: Corrections
     log_ratio: float
 
 
 def reweight(
     weights: FloatArray,
     count: float,
-    correct: Callable[[IndexArray], FloatArray],
+    correct: Callable[[IndexArray], Corrections],
     generator: np.random.Generator,
 ) -> Reweighted:
     """Correct about `count` rows. Light ones are favoured, as the guide may have wronged them."""
@@ -41,7 +41,7 @@ def reweight(
     standing = weights[rows] * kept / chances[rows]
     standing *= weights.sum() / standing.sum()
     corrections = correct(rows)
-    log_weights = np.log(standing) + corrections[:, 0]
+    log_weights = np.log(standing) + corrections.log_ratio
     log_ratio = float(np.logaddexp.reduce(log_weights)) - math.log(weights.sum())
     new = np.exp(log_weights - log_ratio)
     return Reweighted(rows, new, new - standing, corrections, log_ratio)
@@ -58,16 +58,15 @@ def corrected(
     found = reweight(
         run.weights, count, lambda rows: integrand.corrections(cubes[rows], generator), generator
     )
-    scores = np.column_stack([np.zeros((len(found.rows), LOG_RATIO)), found.corrections])
     return Estimate(
         run.log_evidence + found.log_ratio,
         math.hypot(run.error, np.linalg.norm(found.changes)),
-        *marginal.with_levels(cubes[found.rows], scores, generator),
+        *marginal.with_levels(cubes[found.rows], found.corrections, generator),
         found.weights,
-        scores[:, LOG_RATIO],
+        found.corrections.log_ratio,
     )
 
 
 def affordable(integrand: Integrand, count: float) -> float:
     """Fewer than `count` where many smooth foregrounds make each correction dear."""
-    return count / math.sqrt(max(1, integrand.marginal.estimated))
+    return count / math.sqrt(max(1, integrand.marginal.smooth_integrals))

@@ -55,14 +55,18 @@ def _fresh(integrand: Integrand, count: int, generator: np.random.Generator) -> 
         # All the peaks of a ripple are equally wide in 1 / period, and repeat beyond one alias.
         prior, rows = integrand.free[axis].prior, generator.random(count) < 0.7
         greatest, least = 1 / np.maximum(prior.quantile([1e-6, 1 - 1e-6]), TINY)
-        delays = generator.uniform(least, min(greatest, least + _alias(integrand)), rows.sum())
+        delays = generator.uniform(
+            least, min(greatest, least + _alias(integrand, axis)), rows.sum()
+        )
         points[rows, axis] = deviates(prior.cdf(1 / delays))
     return points
 
 
-def _alias(integrand: Integrand) -> float:
+def _alias(integrand: Integrand, axis: int) -> float:
     """The step in 1 / period that evenly spaced channels cannot see."""
-    return 1 / float(np.median(np.diff(integrand.marginal.frequency)))
+    return 1 / float(
+        np.median(np.diff(integrand.marginal.space.frequency_of(integrand.free[axis])))
+    )
 
 
 def _move_to_aliases(
@@ -72,7 +76,9 @@ def _move_to_aliases(
 
     prior, count = integrand.free[axis].prior, len(points)
     steps = generator.geometric(0.4, count) * generator.choice([-1, 1], count)
-    delays = 1 / np.maximum(prior.quantile(ndtr(points[:, axis])), TINY) + steps * _alias(integrand)
+    delays = 1 / np.maximum(prior.quantile(ndtr(points[:, axis])), TINY) + steps * _alias(
+        integrand, axis
+    )
     points[:, axis] = deviates(prior.cdf(1 / np.maximum(np.abs(delays), TINY)))
     block = next(axes for axes in integrand.blocks if axis in axes)
     phases = [each for each in block if integrand.periods[each]]

@@ -8,7 +8,7 @@ import numpy as np
 from jointfit._types import FloatArray, IndexArray
 
 
-def wrapped(angle: FloatArray | float) -> FloatArray:
+def principal_angle(angle: FloatArray | float) -> FloatArray:
     """The same angle in [-pi, pi)."""
     return np.asarray((np.asarray(angle) + math.pi) % math.tau - math.pi)
 
@@ -16,7 +16,7 @@ def wrapped(angle: FloatArray | float) -> FloatArray:
 def unwrapped(phases: FloatArray, weights: FloatArray) -> FloatArray:
     """Phases shifted by whole turns to lie around their circular mean, which is in [0, 2 pi)."""
     centre = float(np.angle(weights @ np.exp(1j * phases))) % math.tau
-    return centre + wrapped(phases - centre)
+    return centre + principal_angle(phases - centre)
 
 
 def quantiles(values: FloatArray, weights: FloatArray, levels: Sequence[float]) -> FloatArray:

@@ -1,11 +1,9 @@
 """The refinement and the nested run check each other. Numbers are stored; words are made later."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import replace
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
-from jointfit._types import Description
 from jointfit.evidence.nested import Estimate
 from jointfit.evidence.refinement import Refinement
 
@@ -15,9 +13,27 @@ _LOST_PEAK, _MISSED_PEAK, _USUAL_BIAS = 4.0, 5.0, 0.2
 _UNSEEN = 0.005
 
 
+@dataclass(frozen=True)
+class Verdict:
+    """An account of one refinement.
+
+    `missed` is what the nested run saw of ln Z and it did not, and `found` is the reverse.
+    """
+
+    is_used: bool
+    log_evidence: float
+    log_evidence_error: float
+    precision: float
+    missed: float
+    found: float
+    calls: int
+    is_compiled: bool
+    is_flat: bool
+
+
 def reconcile(
     nested: Estimate, refinement: Refinement, precision: float, *, is_compiled: bool
-) -> tuple[Estimate, Description]:
+) -> tuple[Estimate, Verdict]:
     """The best estimate, with an error that covers any disagreement, and an account of why."""
     refined = refinement.estimate
     gap, noise = refined.log_evidence - nested.log_evidence, math.hypot(refined.error, nested.error)
@@ -29,57 +45,61 @@ def reconcile(
     # Importance sampling that has not converged comes out low. A nested error of zero is that of
     # a run that saw only a plateau.
     is_used = gap >= 0 or is_exact or not 0 < nested.error < refined.error
-    account = {
-        "is_used": is_used,
-        "log_evidence": refined.log_evidence,
-        "log_evidence_error": best.error,
-        "precision": precision,
-        "missed": missed,
-        "found": gap if gap > _LOST_PEAK * noise + _USUAL_BIAS and not is_exact else 0.0,
-        "calls": refinement.calls,
-        "is_compiled": is_compiled,
-        "is_flat": refinement.is_flat,
-    }
+    account = Verdict(
+        is_used=is_used,
+        log_evidence=refined.log_evidence,
+        log_evidence_error=best.error,
+        precision=precision,
+        missed=missed,
+        found=gap if gap > _LOST_PEAK * noise + _USUAL_BIAS and not is_exact else 0.0,
+        calls=refinement.calls,
+        is_compiled=is_compiled,
+        is_flat=refinement.is_flat,
+    )
     return best if is_used else replace(nested, error=refined.error), account
 
 
-def combined(accounts: Sequence[Description]) -> Description:
+def of_product(parts: Sequence[Verdict]) -> Verdict:
     """The account of a product of independent refinements, each of which had its own precision."""
-    ways: dict[str, Callable[[list[Any]], Any]] = {
-        **dict.fromkeys(("log_evidence", "missed", "found", "calls"), sum),
-        **dict.fromkeys(("log_evidence_error", "precision"), lambda values: math.hypot(*values)),
-        **dict.fromkeys(("is_used", "is_compiled"), all),
-        "is_flat": any,
-    }
-    return {key: way([account[key] for account in accounts]) for key, way in ways.items()}
+    return Verdict(
+        is_used=all(part.is_used for part in parts),
+        log_evidence=sum(part.log_evidence for part in parts),
+        log_evidence_error=math.hypot(*(part.log_evidence_error for part in parts)),
+        precision=math.hypot(*(part.precision for part in parts)),
+        missed=sum(part.missed for part in parts),
+        found=sum(part.found for part in parts),
+        calls=sum(part.calls for part in parts),
+        is_compiled=all(part.is_compiled for part in parts),
+        is_flat=any(part.is_flat for part in parts),
+    )
 
 
-def doubts(account: Description) -> dict[str, str]:
+def doubts(account: Verdict) -> dict[str, str]:
     """What a user should know of one refinement, by the kind of doubt."""
-    precision, error = account["precision"], account["log_evidence_error"]
+    precision, error = account.precision, account.log_evidence_error
     found = {}
-    if account["missed"] > precision:
+    if account.missed > precision:
         found["missed"] = (
             "the refinement may have missed a peak: the nested run points to "
-            f"{account['missed']:.2f} more in ln Z, and the error shown is widened to match. "
+            f"{account.missed:.2f} more in ln Z, and the error shown is widened to match. "
             "Add repeats or live points, or split the prior between sets"
         )
     elif error > precision:
         remedy = (
             ". Add repeats, or ask for a smaller precision, which allows more calls"
-            if account["is_compiled"]
+            if account.is_compiled
             else ": a Python model gets no more than its nested run took. Add repeats"
         )
         found["stopped"] = (
             f"the refinement stopped at ±{error:.2g}, short of precision={precision:g}, after "
-            f"{account['calls']:,} calls{remedy}"
+            f"{account.calls:,} calls{remedy}"
         )
-    if not account["is_used"]:
+    if not account.is_used:
         found["unused"] = "the refinement did worse than the nested run, whose evidence is shown"
-    if account["found"]:
+    if account.found:
         found["found"] = (
             "the refinement found a peak that the nested run had lost in whole or part, and "
-            f"raised ln Z by {account['found']:.1f}. Use `posterior`, not `samples`. To "
+            f"raised ln Z by {account.found:.1f}. Use `posterior`, not `samples`. To "
             "confirm it, add repeats, or narrow the priors around that peak"
         )
     return found

@@ -16,13 +16,13 @@ from jointfit.foregrounds.least_squares import LeastSquares
 from jointfit.priors import Normal, as_prior
 
 CoefficientPrior: TypeAlias = Literal["flat"] | Normal | Sequence[Normal] | None
-FLAT = "flat"
+FLAT_PRIOR = "flat"
 _MOST_WIDTHS = 1e11  # Beyond this, rounding would shift a log-likelihood by 10⁻⁴ and more.
 
 
 def checked_prior(prior: Any, terms: int) -> CoefficientPrior:
     """None, "flat", one Normal or a tuple of them, from any of their forms."""
-    if prior is None or (isinstance(prior, str) and prior == FLAT):
+    if prior is None or (isinstance(prior, str) and prior == FLAT_PRIOR):
         return prior  # type: ignore[return-value]
     if not isinstance(prior, list | tuple | np.ndarray):
         return _normal(prior, prior)
@@ -35,7 +35,7 @@ def checked_prior(prior: Any, terms: int) -> CoefficientPrior:
     return normals
 
 
-def describe_prior(prior: CoefficientPrior) -> Any:
+def describe_coefficient_prior(prior: CoefficientPrior) -> Any:
     if isinstance(prior, Normal):
         return prior.describe()
     return prior if isinstance(prior, str | None) else [each.describe() for each in prior]
@@ -102,6 +102,13 @@ class NormalCoefficients:
     def shrink_points(self) -> Callable[..., None]:
         rest = [MATRIX, *[VECTOR] * 4]
         return bind(shrinkage.shrink_points, self._axes, self._freedom, rest=rest)
+
+    def residuals(self, steps: FloatArray, levels: FloatArray) -> FloatArray:
+        """Each fit's pull against the axes of the prior, scaled like residuals at a level of 1."""
+        deviates = (steps @ self.rows.T + self.misfit) @ self._turn
+        return np.asarray(
+            deviates / np.sqrt(levels[:, None] ** -2 + self._axes[shrinkage.TIGHTNESS])
+        )
 
     def tensions(self, step: FloatArray, level: float) -> FloatArray:
         """How many sigma each coefficient of an unconstrained fit lies from its prior.

@@ -11,7 +11,11 @@ from jointfit._types import Description, FloatArray
 from jointfit._validation import whole_number
 from jointfit.errors import InputError
 from jointfit.foregrounds.bases import Basis, Expansion, require_positive
-from jointfit.foregrounds.coefficients import CoefficientPrior, checked_prior, describe_prior
+from jointfit.foregrounds.coefficients import (
+    CoefficientPrior,
+    checked_prior,
+    describe_coefficient_prior,
+)
 from jointfit.foregrounds.fit import Fit
 from jointfit.foregrounds.kernel.state import MAX_TERMS
 from jointfit.foregrounds.least_squares import LeastSquares
@@ -86,7 +90,9 @@ class Foreground(ABC):
             if isinstance(value, Basis):
                 value = value.describe()
             description[name] = list(value) if isinstance(value, tuple) else value
-        return description | ({"prior": describe_prior(self.prior)} if self.prior else {})
+        return description | (
+            {"prior": describe_coefficient_prior(self.prior)} if self.prior else {}
+        )
 
     def __repr__(self) -> str:
         """The call that makes it, leaving out the arguments that have their defaults."""

@@ -113,8 +113,7 @@ class Integral:
 
     def tensions(self, under: Conditions, *, is_level_known: bool) -> FloatArray:
         """At one point, in sigma. A free level is measured afresh, as tension would inflate it."""
-        if self.normal is None:
-            return np.zeros(self._terms)
+        assert self.normal
         fit, freedom = self._fits(under)[0], len(self._temperature) - self._terms
         level = under.levels[0] if is_level_known else abs(fit[-1, -1]) / math.sqrt(freedom)
         return self.normal.tensions(np.linalg.solve(fit[:-1, :-1], fit[:-1, -1]), level)

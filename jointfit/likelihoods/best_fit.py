@@ -9,9 +9,12 @@ import numpy as np
 
 from jointfit._types import FloatArray
 from jointfit._validation import whole_number
-from jointfit.likelihoods.decomposition import Decomposition
+from jointfit.likelihoods.decomposition import Decomposition, end_to_end
+from jointfit.likelihoods.joint import Joint
+from jointfit.likelihoods.marginal import Marginal
 from jointfit.likelihoods.noise import Noise
 from jointfit.likelihoods.space import ParameterSpace
+from jointfit.likelihoods.spectra import as_given
 from jointfit.priors import Prior
 
 _DRAWS_PER_START = 100
@@ -75,40 +78,32 @@ class BestFit:
         return "\n".join(lines)
 
 
-def find_best_fit(
-    space: ParameterSpace,
-    decompose: Callable[[FloatArray], Decomposition],
-    at_best_level: Callable[[FloatArray], float],
-    starts: int,
-    seed: int | None,
-) -> BestFit:
-    """Climb in the unit cube, where all scales are alike and phase is free of period.
-
-    `at_best_level` scores a point after moving its noise level to the best value, so that a
-    good signal is not passed over for having been drawn with the wrong noise.
-    """
+def find_best_fit(joint: Joint, starts: int, seed: int | None) -> BestFit:
+    """Climb in the unit cube, where all scales are alike and phase is free of period."""
     starts = whole_number("starts", starts, 1)
     rng = np.random.default_rng(None if seed is None else whole_number("seed", seed, 0))
+    marginal, space = Marginal(joint), joint.space
 
     def cost(cube: FloatArray) -> float:
-        return -at_best_level(space.transform(cube))
+        return -marginal.at_best_levels(cube[None, marginal.axes])[1].item()
+
+    def decompose(theta: FloatArray) -> Decomposition:
+        return end_to_end(joint.decompose(theta).values())
 
     draws = rng.random((starts * _DRAWS_PER_START, len(space.names)))
-    costs = [-at_best_level(theta) for theta in space.transform_many(draws)]
+    costs = -marginal.at_best_levels(draws[:, marginal.axes])[1]
     peaks = [_descend(cost, cube, space) for cube in draws[np.argsort(costs)[:starts]]]
-    heights = np.array([-cost(peak) for peak in peaks])
-    theta = space.transform(peaks[heights.argmax()])
-    log_likelihood = at_best_level(theta)
-
+    thetas, heights = marginal.at_best_levels(np.array(peaks)[:, marginal.axes])
+    theta = thetas[heights.argmax()]
     parts = decompose(theta)
     covariance = _invert(_fisher_information(space, decompose, theta, parts))
     return BestFit(
         values=dict(zip(space.names, theta.tolist(), strict=True)),
         errors=dict(zip(space.names, np.sqrt(covariance.diagonal()).tolist(), strict=True)),
         covariance=covariance,
-        log_likelihood=log_likelihood,
+        log_likelihood=joint.log_likelihood(theta),
         rms=math.sqrt(np.mean(parts.residuals**2)),
-        decomposition=parts,
+        decomposition=as_given(joint.decompose(theta)),
         at_prior_edge=_at_prior_edge(space, theta),
         agreeing_starts=int(np.sum(heights > heights.max() - _SAME_PEAK)),
     )

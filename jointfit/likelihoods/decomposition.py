@@ -1,6 +1,6 @@
 """A spectrum split into its parts."""
 
-from collections.abc import Sequence
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,7 +31,7 @@ class Decomposition:
     whitened_residuals: FloatArray
 
 
-def end_to_end(parts: Sequence[Decomposition]) -> Decomposition:
+def end_to_end(parts: Collection[Decomposition]) -> Decomposition:
     """Several spectra as one. A component is zero in those that it is not in."""
     components = {
         name: np.concatenate([part.components.get(name, 0 * part.sigma) for part in parts])

@@ -32,17 +32,14 @@ class LevelIntegral:
     def __init__(self, prior: Prior, freedom: int) -> None:
         from scipy.special import ndtr
 
-        def levels(deviates: FloatArray) -> FloatArray:
-            return np.maximum(prior.quantile(ndtr(deviates)), TINY)
-
-        self.prior, self._freedom = prior, freedom
+        self._prior, self._freedom = prior, freedom
         coarse, step = np.linspace(-REACH, REACH, 161, retstep=True)
         # A level that is cut off at zero jumps there, which no finer grid would help.
-        steepest = min(np.diff(np.log(levels(coarse))).max() / step, 50.0)
+        steepest = min(np.diff(np.log(self.levels(ndtr(coarse)))).max() / step, 50.0)
         peak_width = 1 / math.sqrt(2 * freedom)  # In ln level.
         nodes = max(800, math.ceil(4 * 2 * REACH * steepest / peak_width))  # Four to a width.
         self._deviates = np.linspace(-REACH, REACH, nodes)
-        self._levels = levels(self._deviates)
+        self._levels = self.levels(ndtr(self._deviates))
         log_density = -0.5 * self._deviates**2
         self._log_masses = log_density - np.logaddexp.reduce(log_density)
         self._spacing = peak_width / 2
@@ -61,6 +58,9 @@ class LevelIntegral:
         if cell not in self._cells:
             self._cells[cell] = self._knots(int(cell) + np.arange(2)).tolist()
         return float(_cubic(part, *self._cells[cell]))
+
+    def levels(self, probabilities: FloatArray) -> FloatArray:
+        return np.maximum(self._prior.quantile(probabilities), TINY)
 
     def draw(self, chi2: FloatArray, generator: np.random.Generator, strata: int = 1) -> FloatArray:
         """A level from the posterior at each chi-squared, as a probability under its prior.

@@ -1,27 +1,43 @@
 """A likelihood as samplers see it: on the unit cube, with the noise levels integrated out."""
 
 import math
-from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
+from jointfit._rows import Rows
 from jointfit._types import FloatArray, IndexArray
+from jointfit.likelihoods.joint import Joint
 from jointfit.likelihoods.level import LevelIntegral, level_terms
-from jointfit.likelihoods.likelihood import Likelihood
-from jointfit.likelihoods.observation import Observation, at_best_levels
+from jointfit.likelihoods.observation import Observation
 from jointfit.models import Component
-from jointfit.models.kernel.shapes import TINY
-
-# The columns of a score. One spectrum's chi-squared is kept so that its level can be drawn with no
-# further call. A correction adds its own: the log of the likelihood over the guide, and then the
-# plain log-likelihood at some levels that were drawn from it.
-LOG_LIKELIHOOD, CHI2, LOG_RATIO, PLAIN = range(4)
-LEVELS = slice(4, None)
 
 _DRAWS = 8  # Of a smooth foreground, for one spectrum's correction.
 _MOST_STRATA = 6
+
+
+@dataclass(frozen=True)
+class Scores(Rows):
+    """The log of the guide at some points, integrated over the levels.
+
+    The `chi2` of a single spectrum is kept, so that its level can be drawn with no further call.
+    """
+
+    values: FloatArray
+    chi2: FloatArray | None = None
+
+
+@dataclass(frozen=True)
+class Corrections(Rows):
+    """The log of the likelihood over the guide, at some points.
+
+    `levels` are drawn from the likelihood, as prior probabilities, and `log_likelihood` is there.
+    """
+
+    log_ratio: FloatArray
+    log_likelihood: FloatArray
+    levels: FloatArray
 
 
 @dataclass(frozen=True)
@@ -32,98 +48,107 @@ class _Term:
     axes: IndexArray
     level: LevelIntegral | None
 
+    @property
+    def level_axis(self) -> int:
+        return int(self.axes[self.observation.covariance.level_axis])
+
 
 class Marginal:
-    """The part of a likelihood that some `spectra` make up; by default, all of it.
-
-    Its points are those of the cube of `space` without the levels, which leaves `axes`.
+    """Its points are those of the cube of `space` without the levels, which leaves `axes`.
 
     Attributes
     ----------
     is_guided
         Whether its scores are those of a guide, and so need `corrections`.
-    estimated
-        How many spectra have a correction that takes random draws.
+    smooth_integrals
+        How many spectra have a correction that takes random draws of a smooth foreground.
+    prior_error
+        What the foregrounds' priors add to the error of any evidence. Alike ones err alike.
     """
 
-    def __init__(self, likelihood: Likelihood, spectra: Collection[str] | None = None) -> None:
-        whole = likelihood._space
-        self.space = space = whole if spectra is None else whole.restricted(spectra)
-        is_level = np.array([free.is_level for free in space.free], dtype=bool)
+    def __init__(self, joint: Joint) -> None:
+        self.joint, self.space, observations = joint, joint.space, joint.observations
+        is_level = np.array([free.is_level for free in self.space.free], dtype=bool)
         self.axes, self._level_axes = np.flatnonzero(~is_level), np.flatnonzero(is_level)
-        self.model_parameters = sum(isinstance(free.owner, Component) for free in space.free)
-        self.alone = likelihood._alone
+        self.model_parameters = sum(isinstance(free.owner, Component) for free in self.space.free)
         integral = cache(LevelIntegral)
-        self._terms = []
-        for name in spectra or likelihood._observations:
-            each = likelihood._observations[name]
-            level, freedom = each.noise.level, each.scorer.freedom
-            own = None if each.scorer.level_slot is None else integral(level, freedom)
-            self._terms.append(_Term(each, space.axes_in(name), own))
-        self.observations = observations = [term.observation for term in self._terms]
-        self.frequency = observations[0].spectrum.frequency
-        self.is_compiled = all(each.is_compiled for each in observations)
+        self._terms = [
+            _Term(each, axes, integral(each.noise.level, each.freedom) if sampled else None)
+            for each, axes in zip(observations, joint.axes, strict=True)
+            for sampled in [each.covariance.level_axis is not None]
+        ]
+        self.is_compiled = all(o.signal.is_compiled and any(o.solvers) for o in observations)
         self.is_guided = any(each.is_guided for each in observations)
-        self.estimated = sum(bool(o.integral and o.is_constrained) for o in observations)
-
-    @property
-    def prior_error(self) -> float:
-        """What the foregrounds' priors add to the error of any evidence. Alike ones err alike."""
-        return sum(each.integral.error for each in self.observations if each.integral)
+        self.smooth_integrals = sum(bool(o.integral and o.is_constrained) for o in observations)
+        self.prior_error = sum(each.integral.error for each in observations if each.integral)
 
     def forget(self) -> None:
-        for observation in self.observations:
-            observation.scorer.solvers.forget()
+        for term in self._terms:
+            term.observation.solvers.forget()
 
     def score(self, cube: FloatArray) -> float:
-        """The first of `scores` at one point, without the cost of arrays."""
+        """The value of `scores` at one point, by the fast path."""
         theta, total = self.space.transform(self._at_median_levels(cube)), 0.0
         for term in self._terms:
-            total += term.observation.guide(theta[term.axes], level_integral=term.level)
+            total += term.observation.guide(theta[term.axes], over=term.level)
         return total
 
-    def scores(self, cubes: FloatArray) -> FloatArray:
+    def scores(self, cubes: FloatArray) -> Scores:
         thetas, total = self._thetas(cubes), np.zeros(len(cubes))
         for term in self._terms:
-            values, chi2 = self._integrated(term, thetas[:, term.axes])
-            total += values
-        return np.column_stack([total, chi2])
+            observation, own = term.observation, thetas[:, term.axes]
+            fits = observation.fits(own)
+            if term.level:
+                values = term.level(fits.chi2)
+            else:
+                values = level_terms(
+                    fits.chi2, observation.covariance.levels(own), observation.freedom
+                )
+            total += observation.finite(fits.constant + values, own)
+        return Scores(total, fits.chi2 if len(self._terms) == 1 else None)
 
-    def corrections(self, rows: FloatArray) -> FloatArray:
-        """The further columns of a score. Each row is a point, and a random number for a seed."""
+    def corrections(self, rows: FloatArray) -> Corrections:
+        """Each row is a point, followed by a random number for a seed."""
         generator = np.random.default_rng(int(rows[0, -1] * 2**53))
-        thetas, totals, levels = self._thetas(rows[:, :-1]), np.zeros((len(rows), 2)), []
-        for term in self._terms:
-            columns = self._corrected(term, thetas[:, term.axes], generator)
-            totals += np.column_stack(columns[:2])
-            levels += columns[2:]
-        return np.column_stack([totals, *levels])
+        thetas = self._thetas(rows[:, :-1])
+        parts = [self._corrected(term, thetas[:, term.axes], generator) for term in self._terms]
+        return Corrections(
+            np.sum([part.log_ratio for part in parts], axis=0),
+            np.sum([part.log_likelihood for part in parts], axis=0),
+            np.hstack([part.levels for part in parts]),
+        )
 
     def with_levels(
-        self, cubes: FloatArray, scores: FloatArray, generator: np.random.Generator
+        self, cubes: FloatArray, known: Scores | Corrections, generator: np.random.Generator
     ) -> tuple[FloatArray, FloatArray]:
         """Points of the whole cube, with levels drawn, and the plain log-likelihood there."""
         whole = self._at_median_levels(cubes)
-        if scores.shape[1] > PLAIN:
-            whole[:, self._level_axes] = scores[:, LEVELS]
-            return whole, scores[:, PLAIN]
-        values, thetas = scores[:, LOG_LIKELIHOOD].copy(), self._thetas(cubes)
-        if not self.alone:
+        if isinstance(known, Corrections):
+            whole[:, self._level_axes] = known.levels
+            return whole, known.log_likelihood
+        values, thetas = known.values.copy(), self._thetas(cubes)
+        if known.chi2 is None:
             self.forget()  # The digits must not depend on whether earlier calls were replayed.
         for term in self._terms:
-            if term.level is None:
-                continue
-            scorer, own = term.observation.scorer, thetas[:, term.axes]
-            chi2 = scores[:, CHI2] if self.alone else term.observation.statistics(own)[1]
-            whole[:, term.axes[scorer.level_slot]] = drawn = term.level.draw(chi2, generator)
-            levels = np.maximum(term.level.prior.quantile(drawn), TINY)
-            values += level_terms(chi2, levels, scorer.freedom) - term.level(chi2)
+            if term.level:
+                chi2 = known.chi2
+                if chi2 is None:
+                    chi2 = term.observation.fits(thetas[:, term.axes]).chi2
+                whole[:, term.level_axis] = drawn = term.level.draw(chi2, generator)
+                values += level_terms(chi2, term.level.levels(drawn), term.observation.freedom)
+                values -= term.level(chi2)
         return whole, values
 
-    def at_best_levels(self, cube: FloatArray) -> tuple[FloatArray, float]:
-        """The parameters at one point with the likeliest levels, and the guide there."""
-        theta = self.space.transform(self._at_median_levels(cube))
-        return theta, at_best_levels(((term.observation, term.axes) for term in self._terms), theta)
+    def at_best_levels(self, cubes: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The parameters at each point with the likeliest levels, and the guide there."""
+        thetas, total = self._thetas(cubes), np.zeros(len(cubes))
+        for term in self._terms:
+            fits = term.observation.fits(thetas[:, term.axes])
+            levels = term.observation.best_levels(fits.chi2)
+            total += fits.constant + level_terms(fits.chi2, levels, term.observation.freedom)
+            if term.level:
+                thetas[:, term.level_axis] = levels
+        return thetas, total
 
     def _at_median_levels(self, cubes: FloatArray) -> FloatArray:
         whole = np.full((*cubes.shape[:-1], len(self.space.free)), 0.5)
@@ -133,52 +158,24 @@ class Marginal:
     def _thetas(self, cubes: FloatArray) -> FloatArray:
         return self.space.transform_many(self._at_median_levels(cubes))
 
-    def _integrated(self, term: _Term, thetas: FloatArray) -> tuple[FloatArray, FloatArray]:
-        scorer = term.observation.scorer
-        values, chi2 = term.observation.statistics(thetas)
-        if term.level:
-            values += term.level(chi2)
-        else:
-            values += level_terms(chi2, scorer.levels(thetas), scorer.freedom)
-        return term.observation.finite(values, thetas), chi2
-
     def _corrected(
         self, term: _Term, thetas: FloatArray, generator: np.random.Generator
-    ) -> list[FloatArray]:
-        """One spectrum's log ratio, plain log-likelihood and, if it is sampled, level.
-
-        The noise of the ratios adds up over spectra, so many get more levels and draws each.
-        """
-        observation, scorer, count = term.observation, term.observation.scorer, len(thetas)
+    ) -> Corrections:
+        """The noise of the ratios adds up over spectra, so many get more levels and draws each."""
+        observation, count = term.observation, len(thetas)
         strata = min(math.ceil(math.sqrt(len(self._terms))), _MOST_STRATA) if term.level else 1
-        draws = math.ceil(_DRAWS * max(self.estimated, 1) ** 0.6 / strata)
-        constants, chi2 = (each.repeat(strata) for each in observation.statistics(thetas))
-        thetas, drawn = thetas.repeat(strata, axis=0), []
+        draws = math.ceil(_DRAWS * max(self.smooth_integrals, 1) ** 0.6 / strata)
+        fits = observation.fits(thetas)
+        constant, chi2, thetas = (a.repeat(strata, 0) for a in (fits.constant, fits.chi2, thetas))
+        drawn = np.empty((len(thetas), 0))
         if term.level:
-            drawn = [term.level.draw(chi2, generator, strata)]
-            thetas[:, scorer.level_slot] = np.maximum(term.level.prior.quantile(drawn[0]), TINY)
-        guides = constants + level_terms(chi2, scorer.levels(thetas), scorer.freedom)
+            drawn = term.level.draw(chi2, generator, strata)[:, None]
+            thetas[:, observation.covariance.level_axis] = term.level.levels(drawn[:, 0])
+        levels = observation.covariance.levels(thetas)
+        guides = constant + level_terms(chi2, levels, observation.freedom)
         plain = observation.estimates(thetas, guides, draws, generator)
         ratios = (plain - guides).reshape(count, strata)
         picks = np.argmax(ratios + generator.gumbel(size=ratios.shape), axis=1)
         chosen = strata * np.arange(count) + picks
         mean_ratio = np.logaddexp.reduce(ratios, axis=1) - math.log(strata)
-        return [mean_ratio, *(column[chosen] for column in (plain, *drawn))]
-
-
-def independent_parts(likelihood: Likelihood) -> list[Marginal]:
-    """The likelihood as a product over groups of spectra that share no parameter.
-
-    Spectra with nothing to sample but their level make up one group.
-    """
-    group_of: dict[str, frozenset[str]] = {}
-    for free in likelihood._space.free:
-        if not free.is_level:
-            joined = frozenset(free.spectra).union(*(group_of.get(s, ()) for s in free.spectra))
-            group_of |= dict.fromkeys(joined, joined)
-    groups: dict[frozenset[str] | None, list[str]] = {}
-    for name in likelihood._observations:
-        groups.setdefault(group_of.get(name), []).append(name)
-    if len(groups) == 1:
-        return [Marginal(likelihood)]
-    return [Marginal(likelihood, spectra) for spectra in groups.values()]
+        return Corrections(mean_ratio, plain[chosen], drawn[chosen])

@@ -15,17 +15,19 @@ from jointfit.foregrounds.whitening import Whitening
 from jointfit.models.parameters import (
     Parameter,
     Parametrised,
+    Role,
     finite_array,
     log_frequency_ratio,
 )
 from jointfit.priors import Prior, PriorLike
 from jointfit.spectrum import Spectrum
 
-_SCALE = Parameter("scale", "s", positive=True)
+_SCALE = Parameter("scale", "s", role=Role.LEVEL, positive=True)
+_SIGMA = Parameter("sigma", r"\sigma", "K", Role.LEVEL, positive=True)
 
 
 class Noise(Parametrised, ABC):
-    """Gaussian noise: a shape across the band, times a level that is the first parameter."""
+    """Gaussian noise: a shape across the band, times a level."""
 
     name = "noise"
 
@@ -34,9 +36,13 @@ class Noise(Parametrised, ABC):
         """The noise on `spectrum` when its level is 1."""
 
     @property
+    def level_name(self) -> str:
+        return str(self.name_of(Role.LEVEL))
+
+    @property
     def level(self) -> Prior | float:
         """The prior, or the fixed value, of the parameter that scales every channel alike."""
-        return self._priors[self.parameters[0].name]
+        return self._priors[self.level_name]
 
 
 class WhiteNoise(Noise):
@@ -47,7 +53,7 @@ class WhiteNoise(Noise):
 
     kind = "white"
     formula = r"\sigma_i = \sigma"
-    parameters = (Parameter("sigma", r"\sigma", "K", positive=True),)
+    parameters = (_SIGMA,)
 
     @explains_arguments
     def __init__(self, sigma: PriorLike) -> None:
@@ -88,7 +94,7 @@ class RadiometricNoise(Noise):
 
     kind = "radiometric"
     formula = r"\sigma_i = f \, T_i"
-    parameters = (Parameter("fraction", "f", positive=True),)
+    parameters = (Parameter("fraction", "f", role=Role.LEVEL, positive=True),)
 
     @explains_arguments
     def __init__(self, fraction: PriorLike) -> None:
@@ -111,7 +117,7 @@ class PowerLawNoise(Noise):
 
     kind = "power_law"
     formula = r"\sigma_i = \sigma \left(\frac{\nu_i}{\nu_0}\right)^\alpha"
-    parameters = (Parameter("sigma", r"\sigma", "K", positive=True), Parameter("index", r"\alpha"))
+    parameters = (_SIGMA, Parameter("index", r"\alpha"))
     pivot: float | None
 
     @explains_arguments

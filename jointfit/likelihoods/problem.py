@@ -10,8 +10,9 @@ from jointfit._types import Description, FloatArray
 from jointfit.errors import JointfitWarning
 from jointfit.foregrounds import Foreground
 from jointfit.likelihoods import Likelihood
+from jointfit.likelihoods.joint import Joint
 from jointfit.likelihoods.noise import Noise
-from jointfit.likelihoods.rebuild import build_foreground, build_model, build_noise
+from jointfit.likelihoods.rebuild import rebuild_foreground, rebuild_model, rebuild_noise
 from jointfit.likelihoods.spectra import ByName, as_given, named
 from jointfit.models import Model, describe_model
 from jointfit.spectrum import Spectrum
@@ -31,9 +32,9 @@ class Problem:
     def from_description(cls, spectrum: ByName[Spectrum], description: Description) -> "Problem":
         return cls(
             spectrum,
-            _built(build_foreground, description["foreground"]),
-            build_model(description["model"]),
-            _built(build_noise, description["noise"]),
+            _built(rebuild_foreground, description["foreground"]),
+            rebuild_model(description["model"]),
+            _built(rebuild_noise, description["noise"]),
         )
 
     def describe(self) -> Description:
@@ -49,12 +50,17 @@ class Problem:
         changed = {name: each.with_temperature(temperatures[name]) for name, each in spectra}
         return replace(self, spectrum=as_given(changed))
 
-    def likelihood(self, *, warn: bool = False) -> Likelihood:
+    def joint(self) -> Joint:
+        return self._quietly(Joint.of)
+
+    def likelihood(self) -> Likelihood:
+        return self._quietly(Likelihood)
+
+    def _quietly(self, build: Callable[..., _Built]) -> _Built:
         """Doubts about the input are worth raising once, not at every rebuilding."""
         with warnings.catch_warnings():
-            if not warn:
-                warnings.simplefilter("ignore", JointfitWarning)
-            return Likelihood(self.spectrum, self.foreground, self.model, self.noise)
+            warnings.simplefilter("ignore", JointfitWarning)
+            return build(self.spectrum, self.foreground, self.model, self.noise)
 
 
 def describe_each(given: ByName[Foreground] | ByName[Noise]) -> Description:

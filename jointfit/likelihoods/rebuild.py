@@ -17,17 +17,17 @@ from jointfit.models.modifiers import modifiers_in
 _Built = TypeVar("_Built")
 
 
-def build_model(descriptions: Sequence[Description]) -> Model | None:
+def rebuild_model(descriptions: Sequence[Description]) -> Model | None:
     """The sum of the described components, or None if there are none."""
     terms: list[Model] = [_component(each) for each in descriptions]
     return sum(terms[1:], terms[0]) if terms else None
 
 
-def build_noise(description: Description) -> Noise:
+def rebuild_noise(description: Description) -> Noise:
     return _build("noise model", noise.KINDS, description)
 
 
-def build_foreground(description: Description) -> Foreground:
+def rebuild_foreground(description: Description) -> Foreground:
     return _build("foreground", foregrounds.KINDS, description)
 
 

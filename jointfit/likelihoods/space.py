@@ -15,16 +15,12 @@ from jointfit.likelihoods.noise import Noise
 from jointfit.likelihoods.spectra import ALONE, joint_mid_band
 from jointfit.models import Component, Function
 from jointfit.models.base import first_repeat
-from jointfit.models.parameters import Parameter, Parametrised
-from jointfit.models.systematics import PHASE
+from jointfit.models.parameters import Parameter, Parametrised, Role
 from jointfit.priors import SMALLEST_TAIL, LogUniform, Normal, Prior, Uniform
 from jointfit.spectrum import Spectrum
 
 # People write 2π as 6.28. The prior keeps the bounds it was given either way.
 _CIRCLE_TOLERANCE = 0.01
-
-# What tells twins apart best, and so is kept in order; failing these, their first free parameter.
-_TELLING_PARAMETERS = ("period", "centre", "center", "redshift")
 
 
 @dataclass(frozen=True)
@@ -41,32 +37,27 @@ class FreeParameter:
     suffix: str = ALONE
 
     @property
-    def local_name(self) -> str:
-        """Its name within one spectrum."""
-        return f"{self.owner.name}_{self.parameter.name}"
-
-    @property
     def name(self) -> str:
-        return f"{self.local_name}_{self.suffix}" if self.suffix else self.local_name
+        return "_".join(filter(None, [self.owner.name, self.parameter.name, self.suffix]))
 
     @property
     def label(self) -> str:
         return self.parameter.label(*filter(None, [self.owner.name, self.suffix]))
 
     @property
-    def block(self) -> tuple[str, str]:
+    def block(self) -> tuple[int, str]:
         """Equal for the parameters of one copy of a component, or of one spectrum's noise."""
         is_separate = not isinstance(self.owner, Component) or self.owner.is_separate
-        return self.owner.name, self.suffix if is_separate else ALONE
+        return id(self.owner), self.suffix if is_separate else ALONE
 
     @property
     def is_level(self) -> bool:
-        return isinstance(self.owner, Noise) and self.parameter is self.owner.parameters[0]
+        return self.parameter.role is Role.LEVEL
 
     @property
     def is_whole_circle(self) -> bool:
         return (
-            self.parameter == PHASE
+            self.parameter.role is Role.PHASE
             and isinstance(self.prior, Uniform)
             and abs(self.prior.high - self.prior.low - math.tau) < _CIRCLE_TOLERANCE
         )
@@ -105,12 +96,14 @@ class ParameterSpace:
     def __init__(self, free: Iterable[FreeParameter], spectra: Mapping[str, Spectrum]) -> None:
         self.free, self._spectra = tuple(free), spectra
         self.names = tuple(free.name for free in self.free)
+        self.labels = tuple(free.label for free in self.free)
+        self.units = tuple(free.parameter.unit for free in self.free)
         self.priors = tuple(free.prior for free in self.free)
         if (name := first_repeat(self.names)) is not None:
             raise InputError(f"Two parameters are called {name!r}. Change a component's name=.")
         self._axes = np.zeros(len(self.free), dtype=kernel.AXIS)
         self._axes["below"] = self._axes["period"] = kernel.NO_AXIS
-        blocks: dict[tuple[str, str], list[int]] = {}
+        blocks: dict[tuple[int, str], list[int]] = {}
         for axis, each in enumerate(self.free):
             _set_prior(self._axes[axis], each)
             blocks.setdefault(each.block, []).append(axis)
@@ -132,6 +125,9 @@ class ParameterSpace:
     def axes_in(self, spectrum: str) -> IndexArray:
         return np.flatnonzero([spectrum in free.spectra for free in self.free])
 
+    def frequency_of(self, free: FreeParameter) -> FloatArray:
+        return self._spectra[free.spectra[0]].frequency
+
     def restricted(self, spectra: Collection[str]) -> "ParameterSpace":
         """The axes of spectra that share no parameter with the rest, mapped as they are here."""
         return ParameterSpace((f for f in self.free if f.spectra[0] in spectra), self._spectra)
@@ -146,8 +142,8 @@ class ParameterSpace:
         return [group for group in groups.values() if len(group) > 1]
 
     def _keep_in_order(self, twins: list[list[int]]) -> Twins:
-        keys = [self.free[axis].parameter.name for axis in twins[0]]
-        place = next((keys.index(key) for key in _TELLING_PARAMETERS if key in keys), 0)
+        roles = [self.free[axis].parameter.role for axis in twins[0]]
+        place = next((roles.index(key) for key in (Role.PERIOD, Role.SORT_KEY) if key in roles), 0)
         slots = [axes[place] for axes in twins]
         self._axes["rank"][slots] = range(1, len(slots) + 1)
         self._axes["below"][slots[:-1]] = slots[1:]
@@ -159,10 +155,10 @@ class ParameterSpace:
             if free.is_whole_circle and not axis["rank"]:
                 axis["family"] = kernel.CIRCLE
                 axis["mid_band"] = joint_mid_band(self._spectra[name] for name in free.spectra)
-                period = f"{free.owner.name}_period"
-                if "period" in free.owner.free:
-                    for name in {period, f"{period}_{free.suffix}"}.intersection(self.names):
-                        axis["period"] = self.names.index(name)
+                for place, other in enumerate(self.free):
+                    is_period = other.owner is free.owner and other.parameter.role is Role.PERIOD
+                    if is_period and other.suffix in (ALONE, free.suffix):
+                        axis["period"] = place
 
     def transform(self, cube: FloatArray) -> FloatArray:
         """The parameters at one point. `cube` must be a float64 vector of the right length."""

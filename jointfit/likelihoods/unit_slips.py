@@ -9,7 +9,8 @@ import numpy as np
 
 from jointfit._types import FloatArray
 from jointfit.likelihoods.noise import Noise
-from jointfit.models import Component, Function, Globalemu, Template
+from jointfit.models import Component, Globalemu, Template
+from jointfit.models.parameters import Role
 from jointfit.priors import Interval, Prior
 from jointfit.spectrum import Spectrum
 
@@ -33,13 +34,13 @@ def unit_slips(
             yield from _logarithm_slips(component)
         if _IMPLAUSIBLE_AMPLITUDE < amplitude < np.inf and amplitude > 100 * rms:
             yield (
-                f"{component.name}_amplitude reaches {amplitude:.3g} K, but {leaves}. "
-                "Is it in mK? Temperatures are in kelvin."
+                f"{component.name}_{component.name_of(Role.AMPLITUDE)} reaches {amplitude:.3g} K, "
+                f"but {leaves}. Is it in mK? Temperatures are in kelvin."
             )
 
     typical_sigma = float(np.median(noise.whitening(spectrum).sigma))
     least, most = (typical_sigma * level for level in _reach(noise.level))
-    level = f"{noise.name}_{noise.parameters[0].name}"
+    level = f"{noise.name}_{noise.level_name}"
     if least >= _IMPLAUSIBLE_NOISE and least > 10 * rms:
         yield (
             f"{level} puts the noise at {least:.3g} K or more, but {leaves}. "
@@ -53,12 +54,12 @@ def unit_slips(
 
 
 def _largest_amplitude(component: Component, frequency: FloatArray) -> float:
-    """In kelvin, as it reaches the spectrum; infinite for a Function, whose units are its own."""
-    if isinstance(component, Function):
-        return np.inf
+    """In kelvin, as it reaches the spectrum; infinite if it declares no amplitude."""
     if isinstance(component, Globalemu):  # Its signal is physical, so far below any limit here.
         return 0.0
-    largest = max(map(abs, _reach(component.priors["amplitude"])))
+    if (name := component.name_of(Role.AMPLITUDE)) is None:
+        return np.inf
+    largest = max(map(abs, _reach(component.priors[name])))
     if isinstance(component, Template):
         largest *= float(np.abs(component.temperature).max())
     if (factor := component.factor(frequency)) is not None:
@@ -67,7 +68,7 @@ def _largest_amplitude(component: Component, frequency: FloatArray) -> float:
 
 
 def _logarithm_slips(emulator: Globalemu) -> Iterator[str]:
-    for key in emulator._seemingly_logged():
+    for key in emulator.seemingly_logged():
         yield (
             f"{emulator.name}_{key} has a log-uniform prior, but its range in training goes below "
             "zero, as that of a logarithm would. Is it missing from logs?"
@@ -81,7 +82,7 @@ def _frequency_slips(component: Component, frequency: FloatArray) -> Iterator[st
         given["pivot"] = pivot
     for key, prior in given.items():
         most = _reach(prior).high
-        if key in ("centre", "pivot"):
+        if key in (component.name_of(Role.SORT_KEY), "pivot"):
             plausible = frequency[0] / 30 < most < 30 * frequency[-1]
         else:
             plausible = np.diff(frequency).min() / 4 < most < 30 * frequency[-1]

@@ -42,20 +42,20 @@ class PythonTerm(Modifiable):
 
 
 class Evaluator:
-    """Turns `theta`, the values of the parameters in `names`, into a curve in kelvin.
+    """Turns `theta` into a curve in kelvin.
 
-    `names` defaults to the components' own free parameters. `theta` must be a float64 vector
-    of that length: the kernel does not check.
+    `keys` names the owner and the parameter of each value, and defaults to the components' own
+    free parameters. `theta` must be a float64 vector of that length: the kernel does not check.
     """
 
     def __init__(
         self,
         components: Sequence[Modifiable],
         frequency: FloatArray,
-        names: Sequence[str] | None = None,
+        keys: Sequence[tuple[str, str]] | None = None,
     ) -> None:
-        own = [f"{component.name}_{key}" for component in components for key in component.free]
-        self.names = tuple(own if names is None else names)
+        self._keys = keys or [(each.name, key) for each in components for key in each.free]
+        self.names = tuple(map("_".join, self._keys))
         program = Program(frequency)
         for component in components:
             if isinstance(component, CompiledTerm):
@@ -101,7 +101,7 @@ class Evaluator:
         return ModelError(f"{problem} at {values or 'its fixed parameters'}.")
 
     def _slots(self, component: Modifiable) -> dict[str, int]:
-        return {key: self.names.index(f"{component.name}_{key}") for key in component.free}
+        return {key: self._keys.index((component.name, key)) for key in component.free}
 
     def _write(self, component: CompiledTerm, program: Program) -> None:
         slots = self._slots(component)

@@ -16,11 +16,13 @@ from jointfit._validation import suggestion
 from jointfit.errors import InputError, ModelError
 from jointfit.models.base import Component
 from jointfit.models.evaluation import PythonTerm
-from jointfit.models.parameters import Parameter, tex_text
+from jointfit.models.parameters import Parameter, Role, tex_text
 from jointfit.priors import PriorLike
 
 # A function's priors sit beside these keys in its description.
 _RESERVED = ("kind", "function", "name", "fingerprint")
+# A function has only the names of its arguments to declare their roles with.
+_ROLES = {"period": Role.PERIOD} | dict.fromkeys(("centre", "center", "redshift"), Role.SORT_KEY)
 
 
 class Function(Component, PythonTerm):
@@ -76,7 +78,7 @@ class Function(Component, PythonTerm):
             function=target,
             vectorised=vectorised,
             formula=rf"f(\nu; {', '.join(map(tex_text, keys))})" if keys else r"f(\nu)",
-            parameters=tuple(Parameter(key, tex_text(key)) for key in keys),
+            parameters=tuple(Parameter(key, tex_text(key), role=_ROLES.get(key)) for key in keys),
             _reference=reference,
             # Each lookup of a method makes a new object, so identify it by its two halves.
             _origin=(

@@ -89,7 +89,7 @@ class Globalemu(Component, CompiledTerm):
                     f"parameter {index} was {'logged' if is_logged else 'not logged'}."
                 )
 
-    def _seemingly_logged(self) -> list[str]:
+    def seemingly_logged(self) -> list[str]:
         """Parameters outside `logs` with a log-uniform prior, yet trained on negative values."""
         return [
             key

@@ -3,7 +3,6 @@
 A new modifier is a subclass of `Modifier`, an entry in `MODIFIERS` and a method of `Model`.
 """
 
-import copy
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -158,10 +157,8 @@ class Modifiable(Parametrised):
             **self.modifiers,
             modifier.key: earlier.followed_by(modifier) if earlier else modifier,
         }
-        changed = copy.copy(self)
         # Sorted, so that the order of the calls cannot tell twins apart.
-        changed._set(modifiers=dict(sorted(merged.items())))
-        return changed
+        return self._with(modifiers=dict(sorted(merged.items())))
 
     def factor(self, frequency: FloatArray) -> FloatArray | None:
         """What multiplies the formula in each channel, if anything does."""

@@ -1,10 +1,12 @@
 """What components and noise models share: named parameters, each with a checked prior."""
 
+import copy
 import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, NoReturn
+from enum import Enum, auto
+from typing import Any, ClassVar, NoReturn, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,10 +14,20 @@ from numpy.typing import ArrayLike
 from jointfit._types import Description, FloatArray
 from jointfit.errors import InputError
 from jointfit.models.display import priors_html
-from jointfit.priors import Prior, PriorLike, as_prior, describe_prior
+from jointfit.priors import Prior, PriorLike, as_prior
 
 # A Normal prior may suit a bounded parameter, if no more of it than this is out of bounds.
 NEGLIGIBLE_MASS = 1e-6
+
+
+class Role(Enum):
+    """What a parameter does, where the package must treat it apart from others."""
+
+    LEVEL = auto()  # Scales the noise in every channel alike, and so can be integrated out.
+    AMPLITUDE = auto()  # Scales a curve, and is checked for a slip of units.
+    PERIOD = auto()  # Is searched evenly in 1 / period, with its aliases. It is a sort key too.
+    PHASE = auto()  # Wraps round, if its prior is the whole circle.
+    SORT_KEY = auto()  # A position, which tells twins apart and so is kept in order.
 
 
 @dataclass(frozen=True)
@@ -25,6 +37,7 @@ class Parameter:
     name: str
     symbol: str
     unit: str = ""
+    role: Role | None = None
     positive: bool = False
     may_be_zero: bool = False  # As a fixed value; a prior may always start at zero.
 
@@ -52,6 +65,9 @@ class Parameter:
         return f"{self.symbol}_{{{','.join(map(tex_text, owners))}}}{unit}"
 
 
+AMPLITUDE = Parameter("amplitude", "A", "K", Role.AMPLITUDE)
+
+
 class Parametrised:
     """An immutable formula with a prior, or a fixed value, for each of its parameters."""
 
@@ -71,6 +87,11 @@ class Parametrised:
     def _set(self, **attributes: object) -> None:
         vars(self).update(attributes)
 
+    def _with(self, **attributes: object) -> Self:
+        changed = copy.copy(self)
+        vars(changed).update(attributes)
+        return changed
+
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError(f"A {type(self).__name__} cannot be changed; make a new one.")
 
@@ -84,12 +105,16 @@ class Parametrised:
         """The priors of the sampled parameters."""
         return {key: prior for key, prior in self._priors.items() if isinstance(prior, Prior)}
 
+    def name_of(self, role: Role) -> str | None:
+        """The parameter that has `role`, if one does."""
+        return next((each.name for each in self.parameters if each.role is role), None)
+
     def describe(self) -> Description:
         """The kind and the constructor's arguments, ready for JSON or YAML."""
         return {"kind": self.kind, **self._described_priors(), **self._settings()}
 
     def _described_priors(self) -> Description:
-        return {key: describe_prior(prior) for key, prior in self._priors.items()}
+        return {key: p.describe() if isinstance(p, Prior) else p for key, p in self._priors.items()}
 
     def _settings(self) -> dict[str, Any]:
         """The constructor's arguments other than priors, as plain values."""

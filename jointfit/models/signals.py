@@ -10,10 +10,12 @@ from jointfit._types import FloatArray
 from jointfit.errors import InputError
 from jointfit.models.base import BuiltIn
 from jointfit.models.kernel import shapes
-from jointfit.models.parameters import Parameter, finite_array
+from jointfit.models.parameters import AMPLITUDE, Parameter, Role, finite_array
 from jointfit.models.tables import require_cover, sorted_table
 from jointfit.priors import PriorLike
 from jointfit.reading.units import REST_FREQUENCY, Unit
+
+_CENTRE = Parameter("centre", r"\nu", "MHz", Role.SORT_KEY)
 
 
 class Gaussian(BuiltIn):
@@ -26,8 +28,8 @@ class Gaussian(BuiltIn):
     shape = shapes.GAUSSIAN
     formula = r"-A \exp\left(-\frac{(\nu - \nu_c)^2}{2 \sigma^2}\right)"
     parameters = (
-        Parameter("amplitude", "A", "K"),
-        Parameter("centre", r"\nu", "MHz"),
+        AMPLITUDE,
+        _CENTRE,
         Parameter("sigma", r"\sigma", "MHz", positive=True),
     )
 
@@ -52,8 +54,8 @@ class FlattenedGaussian(BuiltIn):
         r" \ln\left(-\frac{1}{\tau} \ln\frac{1 + e^{-\tau}}{2}\right)"
     )
     parameters = (
-        Parameter("amplitude", "A", "K"),
-        Parameter("centre", r"\nu", "MHz"),
+        AMPLITUDE,
+        _CENTRE,
         Parameter("width", "w", "MHz", positive=True),
         Parameter("flattening", r"\tau", positive=True, may_be_zero=True),
     )
@@ -85,8 +87,8 @@ class TanhStep(BuiltIn):
         r" \quad 1 + z = \frac{1420.406\ \mathrm{MHz}}{\nu}"
     )
     parameters = (
-        Parameter("amplitude", "A", "K"),
-        Parameter("redshift", "z", positive=True),
+        AMPLITUDE,
+        Parameter("redshift", "z", role=Role.SORT_KEY, positive=True),
         Parameter("duration", r"\Delta z", positive=True),
     )
 
@@ -115,7 +117,7 @@ class Template(BuiltIn):
     kind = "template"
     shape = shapes.TEMPLATE
     formula = r"A \, T_\mathrm{template}(\nu)"
-    parameters = (Parameter("amplitude", "A"),)
+    parameters = (Parameter("amplitude", "A", role=Role.AMPLITUDE),)
     frequency: FloatArray
     temperature: FloatArray
 

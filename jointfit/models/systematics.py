@@ -1,6 +1,5 @@
 """Ripples that an instrument leaves in a spectrum."""
 
-import copy
 import math
 from typing import Any, Self
 
@@ -9,13 +8,16 @@ from jointfit._types import FloatArray
 from jointfit._validation import positive_number
 from jointfit.models.base import BuiltIn
 from jointfit.models.kernel import shapes
-from jointfit.models.parameters import Parameter, log_frequency_ratio
+from jointfit.models.parameters import AMPLITUDE, Parameter, Role, log_frequency_ratio
 from jointfit.priors import PriorLike, Uniform
 
 WHOLE_CIRCLE = Uniform(0.0, math.tau)
 
-PHASE = Parameter("phase", r"\phi", "rad")
-_WAVE = (Parameter("amplitude", "A", "K"), Parameter("period", "P", "MHz", positive=True), PHASE)
+_WAVE = (
+    AMPLITUDE,
+    Parameter("period", "P", "MHz", Role.PERIOD, positive=True),
+    Parameter("phase", r"\phi", "rad", Role.PHASE),
+)
 
 
 class Sinusoid(BuiltIn):
@@ -71,9 +73,7 @@ class DampedSinusoid(BuiltIn):
         return {"pivot": self.pivot} | super()._settings()
 
     def centred_on(self, mid_band: float) -> Self:
-        centred = copy.copy(self)
-        centred._set(pivot=self.pivot or mid_band)
-        return centred
+        return self._with(pivot=self.pivot or mid_band)
 
     def tabulate(self, frequency: FloatArray) -> FloatArray:
         return log_frequency_ratio(frequency, self.pivot)

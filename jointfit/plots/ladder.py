@@ -13,6 +13,7 @@ from jointfit.errors import InputError
 from jointfit.plots.canvas import COLOURS, GREY, INK, PALE, figure_of, one_panel, require
 from jointfit.plots.text import VERBATIM, all_shortened, legend, signed, widest
 from jointfit.results.comparison import Comparison
+from jointfit.results.ranking import require_rankable
 
 # Differences in ln Z within which the odds are under about 3 to 1, and under 150 to 1.
 _ZONES = {1.0: "odds under 3:1", 5.0: "odds under 150:1"}
@@ -33,7 +34,7 @@ def evidence_ladder(
     require("comparison", comparison, Comparison, "from compare or load")
     if not comparison:
         raise InputError("No set has finished, so there is no evidence to draw.")
-    comparison._require_rankable()
+    require_rankable(comparison)
     table = comparison.table.iloc[: None if best is None else whole_number("best", best, 1)]
     finished = table.dropna(subset="log_evidence")
     deltas = finished["delta_log_evidence"].to_numpy()

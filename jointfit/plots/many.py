@@ -25,7 +25,7 @@ from jointfit.plots.canvas import (
     tidy,
 )
 from jointfit.plots.text import VERBATIM, all_shortened, widest
-from jointfit.results.result import Result
+from jointfit.results.result import Result, stored_set
 
 _MOST_LABELS = 24
 _SHOWN_SIGMA = 4
@@ -36,7 +36,7 @@ def waterfall(result: Result, ax: Axes | None) -> Figure:
     """Residuals over their noise, so that a noisy spectrum does not hide the rest."""
     ax = one_panel(ax, 5.0)
     scale = Normalize(-_SHOWN_SIGMA, _SHOWN_SIGMA)
-    for row, curves in enumerate(result._curves.values()):
+    for row, curves in enumerate(stored_set(result).curves.values()):
         frequency = curves.spectrum.frequency
         # Each channel is a cell of its own, and a blank one fills any gap to the next.
         steps = np.diff(frequency)
@@ -48,7 +48,7 @@ def waterfall(result: Result, ax: Axes | None) -> Figure:
         rows = [row - 0.5, row + 0.5]
         mesh = ax.pcolormesh(edges, rows, cells, norm=scale, cmap="RdBu_r", rasterized=True)
     ax.set(xlabel=FREQUENCY_LABEL, facecolor="#999999")
-    _label_rows(ax, list(result._curves))
+    _label_rows(ax, list(stored_set(result).curves))
     ax.figure.colorbar(mesh, ax=ax, label=r"Residuals [$\sigma$]", extend="both", aspect=35)
     return figure_of(ax)
 
@@ -71,7 +71,7 @@ def separate_posteriors(tension: Tension, *, axes: Axes | Iterable[Axes] | None 
             ax.hlines(rows, own[lower], own[upper], color=COLOURS[0], linewidth=width)
         ax.axvline(joint["median"], color=COLOURS[1], linewidth=0.8)
         ax.plot(own["median"], rows, "o", color=INK, markersize=3.5 * thickness, mew=0)
-        ax.set_xlabel(f"${tension._labels[str(parameter)]}$")
+        ax.set_xlabel(f"${tension.labels[str(parameter)]}$")
         ax.xaxis.set_major_locator(MaxNLocator(3))
         ax.use_sticky_edges = False
         ax.margins(x=0.08)

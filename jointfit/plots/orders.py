@@ -13,7 +13,8 @@ from jointfit.errors import InputError
 from jointfit.plots.canvas import PALE, figure_of, line_style, one_panel, require
 from jointfit.plots.ladder import spaced_ticks
 from jointfit.plots.text import all_shortened, legend, signed, widest
-from jointfit.results.comparison import Comparison
+from jointfit.results.comparison import Comparison, alternatives
+from jointfit.results.ranking import require_rankable
 
 _LINEAR_WIDTH = 2.0  # In ln Z.
 
@@ -24,7 +25,7 @@ def evidence_by_terms(comparison: Comparison, *, best: int = 8, ax: Axes | None 
     Only the `best` lines are drawn. The axis turns logarithmic away from the best set.
     """
     require("comparison", comparison, Comparison, "from compare, load or join")
-    comparison._require_rankable()
+    require_rankable(comparison)
     lines = families(comparison)[: whole_number("best", best, 1)]
     if not lines:
         raise InputError("No two sets differ only in their foreground's number of terms.")
@@ -65,6 +66,6 @@ def families(comparison: Comparison) -> list[dict[int, str]]:
 
 def _label(comparison: Comparison, names: list[str]) -> str:
     """What an atlas's sets have in common, or else the name of the best."""
-    first, *others = (comparison._ingredients.get(name, {}) for name in names)
+    first, *others = (alternatives(comparison).get(name, {}) for name in names)
     common = [label for axis, label in first.items() if all(o.get(axis) == label for o in others)]
     return " + ".join(common) or f"like {names[0]}"

@@ -13,6 +13,7 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLoca
 
 from jointfit._types import FloatArray
 from jointfit._validation import one_of
+from jointfit.chains.summary import Summary
 from jointfit.errors import InputError
 from jointfit.evidence.anesthetic import drawing_from, import_anesthetic
 from jointfit.evidence.statistics import quantiles
@@ -21,7 +22,7 @@ from jointfit.likelihoods.noise import Noise
 from jointfit.likelihoods.spectra import named as by_name
 from jointfit.plots.canvas import COLOURS, Sheet, figure_of, require
 from jointfit.plots.text import all_shortened, legend, signed, widest
-from jointfit.results.result import Result
+from jointfit.results.result import Result, stored_set
 
 _SHOWN_MASS = (0.001, 0.999)
 _BULK_MASS = (0.02, 0.98)
@@ -76,7 +77,7 @@ def corner(
         axes: From `anesthetic.make_2d_axes`, which then decides the parameters.
     """
     named = _named(results)
-    stored = [result._best.summary for _, result in named]
+    stored = [stored_set(result).summary for _, result in named]
     labels = {name: f"${label}$" for name, label in _by_parameter(stored, "labels").items()}
     if parameters is None and axes is None:
         parameters = usual_parameters([result for _, result in named]) or None
@@ -123,7 +124,7 @@ def usual_parameters(results: Sequence[Result]) -> list[str]:
         for kind in NOISE_KINDS.values()
         for parameter in kind.parameters
     }
-    every = _by_parameter([result._best.summary for result in results], "labels")
+    every = _by_parameter([stored_set(result).summary for result in results], "labels")
     return [name for name in every if name not in own] or [*every][:_MOST_NOISES]
 
 
@@ -141,10 +142,10 @@ def _named(results: Result | Iterable[Result] | Mapping[str, Result]) -> list[tu
     return list(zip(names, listed, strict=True))
 
 
-def _by_parameter(summaries: list[dict[str, Any]], key: str) -> dict[str, Any]:
+def _by_parameter(summaries: list[Summary], key: str) -> dict[str, Any]:
     """In the order of the set that has most parameters."""
-    largest_first = sorted(summaries, key=lambda summary: -len(summary["names"]))
-    pairs = (zip(summary["names"], summary[key], strict=True) for summary in largest_first)
+    largest_first = sorted(summaries, key=lambda summary: -len(summary.names))
+    pairs = (zip(summary.names, getattr(summary, key), strict=True) for summary in largest_first)
     return {name: value for each in pairs for name, value in each}
 
 

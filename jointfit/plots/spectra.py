@@ -36,7 +36,8 @@ from jointfit.plots.many import waterfall
 from jointfit.plots.text import VERBATIM, TemperatureUnit, all_shortened, legend_above, shortened
 from jointfit.results import display
 from jointfit.results.comparison import Comparison
-from jointfit.results.result import Result
+from jointfit.results.result import Result, stored_set
+from jointfit.spectrum import Spectrum
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -62,15 +63,16 @@ class _Parts:
 
     @classmethod
     def of(cls, fitted: Result | Fit, spectrum: str | None = None) -> "_Parts":
-        if spectrum is not None and (isinstance(fitted, Fit) or ALONE in fitted._curves):
+        if spectrum is not None and isinstance(fitted.spectrum, Spectrum):
             raise InputError("spectrum chooses among several, but only one was fitted.")
         if isinstance(fitted, Fit):
             data = fitted.spectrum
             return cls(
                 data.frequency, data.temperature, fitted.model, {}, fitted.residuals, data.sigma
             )
-        name = ALONE if ALONE in fitted._curves else one_of("spectrum", spectrum, fitted._curves)
-        curves = fitted._curves[name]
+        stored = stored_set(fitted)
+        name = ALONE if ALONE in stored.curves else one_of("spectrum", spectrum, stored.curves)
+        curves = stored.curves[name]
         is_integrated = "prior" in described_for(fitted.description["foreground"], name)
         return cls(
             curves.spectrum.frequency,
@@ -80,7 +82,7 @@ class _Parts:
             curves.residuals,
             curves.sigma,
             curves.residual_bands if is_integrated else None,
-            fitted._best.summary["components"],
+            stored.summary.components,
         )
 
     @property
@@ -126,8 +128,8 @@ def joint_fit(
     if not isinstance(fitted, Fit):
         require("fitted", fitted, Result, 'such as comparison["ripple"], or a Fit')
     names = [spectrum]
-    if spectrum is None and isinstance(fitted, Result) and ALONE not in fitted._curves:
-        names = list(fitted._curves)
+    if spectrum is None and not isinstance(fitted.spectrum, Spectrum):
+        names = list(fitted.spectrum)
         if len(names) > _MOST_ROWS:
             if panels is not None:
                 raise InputError(

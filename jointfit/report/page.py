@@ -13,8 +13,9 @@ from markupsafe import Markup
 
 from jointfit import plots
 from jointfit.chains.manifest import Manifest
+from jointfit.chains.summary import Summary
 from jointfit.checks.foreground import ForegroundSensitivity
-from jointfit.checks.injection import InjectionTest
+from jointfit.checks.injection import InjectionTest, injection_remarks
 from jointfit.checks.null import NullTest
 from jointfit.checks.stored import Check, load_checks
 from jointfit.checks.tension import Tension
@@ -27,6 +28,7 @@ from jointfit.report.terms import distinct_foregrounds, distinct_terms, settings
 from jointfit.results import display
 from jointfit.results.comparison import Comparison
 from jointfit.results.loading import open_run, read_comparison
+from jointfit.results.result import stored_set
 
 _MOST_RUNGS = 30
 
@@ -114,18 +116,20 @@ def _evidence_pictures(comparison: Comparison) -> Iterator[Image]:
         yield embedded(plots.evidence_by_terms(comparison), text)
 
 
-def _runs(comparison: Comparison) -> list[tuple[str, dict[str, Any]]]:
+def _runs(comparison: Comparison) -> list[tuple[str, Summary]]:
     """The stored summary of every repeat, with the name of its set."""
     names = comparison.table.index[: len(comparison)]
-    return [(name, record.summary) for name in names for record in comparison[name]._records]
+    return [
+        (name, record.summary) for name in names for record in stored_set(comparison[name]).records
+    ]
 
 
 def _versions(comparison: Comparison) -> dict[str, str]:
     """A resumed run may have used more than one of each."""
     used = defaultdict(set)
     for _, run in _runs(comparison):
-        sampler = {run["sampler"]: run["sampler_version"]} if run["sampler"] else {}
-        for library, release in (run["versions"] | sampler).items():
+        sampler = {run.sampler: run.sampler_version} if run.sampler else {}
+        for library, release in (run.versions | sampler).items():
             used[library].add(str(release))
     return {library: ", ".join(sorted(versions)) for library, versions in used.items()}
 
@@ -137,7 +141,7 @@ def _shown(check: Check) -> _ShownCheck:
     if isinstance(check, InjectionTest):
         text = "The ranks of the injected values, which follow the diagonal if the errors are fair."
         picture = embedded(plots.pp_plot(check), text)
-        return _ShownCheck("Injection and recovery", check._remarks(), picture, check.table)
+        return _ShownCheck("Injection and recovery", injection_remarks(check), picture, check.table)
     if isinstance(check, Tension):
         text = "Each spectrum's own posterior of the shared parameters, over the joint one."
         return _ShownCheck(

@@ -9,7 +9,7 @@ from jointfit.likelihoods.spectra import ALONE
 from jointfit.plots.posteriors import usual_parameters
 from jointfit.report.images import Image, embedded
 from jointfit.results.comparison import Comparison
-from jointfit.results.result import Result
+from jointfit.results.result import Result, stored_set
 
 # Chains are slow to read and pictures are large, so an atlas has them for its best sets only.
 MOST_SUMMARIES = 16
@@ -45,7 +45,9 @@ def sections(comparison: Comparison) -> list[Section]:
         picture = None
         if place < MOST_PICTURED:
             shown = (
-                "Data, fit and residuals" if ALONE in result._curves else "Residuals by spectrum"
+                "Data, fit and residuals"
+                if ALONE in stored_set(result).curves
+                else "Residuals by spectrum"
             )
             picture = embedded(plots.joint_fit(result), f"{shown} of {name}.")
         made.append(Section(name, result, rows, picture))
@@ -86,7 +88,7 @@ def _ranked(comparison: Comparison) -> list[str]:
 
 
 def _best_values(result: Result) -> list[ParameterRow]:
-    pairs = zip(result.best_fit.items(), result._best.summary["units"], strict=True)
+    pairs = zip(result.best_fit.items(), stored_set(result).summary.units, strict=True)
     return [ParameterRow(name, unit, f"{value:.5g}") for (name, value), unit in pairs]
 
 

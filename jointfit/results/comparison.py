@@ -4,13 +4,13 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jointfit._validation import suggestion
 from jointfit.errors import InputError, JointfitError
-from jointfit.likelihoods.spectra import ByName, as_given, named
+from jointfit.likelihoods.spectra import ALONE, ByName, named
 from jointfit.results import display
 from jointfit.results.ranking import (
     FAILED,
@@ -20,7 +20,7 @@ from jointfit.results.ranking import (
     rank,
     ranking_obstacle,
 )
-from jointfit.results.result import Result
+from jointfit.results.result import Result, stored_set
 from jointfit.spectrum import Spectrum
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ class Comparison(Mapping[str, Result]):
         unfinished: tuple[str, ...],
         ingredients: Mapping[str, Mapping[str, str]],
     ) -> None:
-        self.spectrum: Any = spectrum
+        self.spectrum = spectrum
         self.failures = dict(failures)
         self.unfinished = unfinished
         self._results = dict(results)
@@ -67,10 +67,6 @@ class Comparison(Mapping[str, Result]):
     def rankable(self) -> bool:
         """True if the sets share a foreground, or if all their foregrounds have normal priors."""
         return self._obstacle is None
-
-    def _require_rankable(self) -> None:
-        if self._obstacle:
-            raise InputError(f"These sets cannot be ranked: {self._obstacle}")
 
     @cached_property
     def _obstacle(self) -> str | None:
@@ -104,13 +100,14 @@ class Comparison(Mapping[str, Result]):
             found += [f"{name}: {text}." for text in self[name].warnings]
         return found
 
-    def foreground_change(self, first: str, second: str) -> Any:
+    def foreground_change(self, first: str, second: str) -> "ByName[pd.Series]":
         """The best-fit foreground of `second` less that of `first`, in kelvin, by frequency.
 
         For many spectra, it is a mapping by name.
         """
-        before, after = (named(self[name].foreground) for name in (first, second))
-        return as_given({k: (after[k]["best"] - before[k]["best"]).rename("change") for k in after})
+        old, new = (stored_set(self[name]).curves for name in (first, second))
+        changes = {k: (new[k].foreground - old[k].foreground)["best"].rename("change") for k in new}
+        return changes.get(ALONE, changes)
 
     def to_csv(self, path: str | PathLike[str] | None = None) -> str:
         """The table at full precision, also written to `path` if one is given."""
@@ -158,6 +155,11 @@ class FailedSetsError(JointfitError, RuntimeError):
         return "\n".join([*lines, "The other sets are in this error's `.comparison`."])
 
 
+def alternatives(comparison: Comparison) -> Mapping[str, Mapping[str, str]]:
+    """For each set of an atlas, its alternative on each axis."""
+    return comparison._ingredients
+
+
 def _saved(text: str, path: str | PathLike[str] | None) -> str:
     if path is not None:
         Path(path).write_text(text, encoding="utf-8")
@@ -190,7 +192,7 @@ def join(*comparisons: Comparison, labels: list[str] | None = None) -> Compariso
         taken |= names
         results |= {prefix + name: result for name, result in each.items()}
         failures |= {prefix + name: message for name, message in each.failures.items()}
-        ingredients |= {prefix + name: chosen for name, chosen in each._ingredients.items()}
+        ingredients |= {prefix + name: chosen for name, chosen in alternatives(each).items()}
         unfinished += [prefix + name for name in each.unfinished]
     return Comparison(spectrum, results, failures, tuple(unfinished), ingredients)
 

@@ -33,10 +33,9 @@ def read_curves(
     import pandas as pd
 
     stored, fit = [record.curves() for record in records], best.curves()
-    bands = np.mean([each["quantiles"] for each in stored], axis=0)
-    unknown = np.full(bands[:, 0].shape, np.nan)  # Format 1 has no bands for the residuals.
-    residual_bands = np.mean([each.get("residual_quantiles", unknown) for each in stored], axis=0)
-    names = best.summary["components"]
+    bands = np.mean([each.quantiles for each in stored], axis=0)
+    residual_bands = np.mean([each.residual_quantiles for each in stored], axis=0)
+    names = best.summary.components
 
     def of(name: str, own: slice) -> Curves:
         index = pd.Index(spectra[name].frequency, name="frequency")
@@ -45,14 +44,14 @@ def read_curves(
             columns = dict(zip(BAND_QUANTILES, quantiles[:, own], strict=True))
             return pd.DataFrame({"best": values[own]} | columns, index=index)
 
-        rows = {key: 1 + names.index(key) for key in best.summary["spectra"][name]}
+        rows = {key: 1 + names.index(key) for key in best.summary.spectra[name]}
         return Curves(
             spectra[name],
-            table(fit["best"][0], bands[:, 0]),
-            {key: table(fit["best"][row], bands[:, row]) for key, row in rows.items()},
-            table(fit["residuals"], residual_bands),
-            fit["residuals"][own],
-            fit["sigma"][own],
+            table(fit.best[0], bands[:, 0]),
+            {key: table(fit.best[row], bands[:, row]) for key, row in rows.items()},
+            table(fit.residuals, residual_bands),
+            fit.residuals[own],
+            fit.sigma[own],
         )
 
     ends = np.cumsum([len(spectrum) for spectrum in spectra.values()])

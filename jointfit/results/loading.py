@@ -15,6 +15,7 @@ from jointfit.chains.record import Record
 from jointfit.errors import StorageError
 from jointfit.results.comparison import Comparison
 from jointfit.results.result import Result
+from jointfit.results.stored_set import StoredSet
 
 
 def load(path: str | PathLike[str]) -> Comparison:
@@ -48,7 +49,8 @@ def read_comparison(folder: RunFolder, manifest: Manifest) -> Comparison:
         elif records:
             place = None if folder.temporary else folder.path
             description = manifest.description(name)
-            results[name] = Result(name, spectrum, description, manifest.settings, records, place)
+            stored = StoredSet(spectrum, description, manifest.settings, records, place)
+            results[name] = Result(name, stored)
         else:
             unfinished.append(name)
     ingredients = {name: entry.ingredients for name, entry in manifest.sets.items()}

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jointfit.foregrounds.coefficients import FLAT
+from jointfit.errors import InputError
+from jointfit.foregrounds.coefficients import FLAT_PRIOR
 from jointfit.likelihoods.problem import described_for
 from jointfit.likelihoods.spectra import named
 from jointfit.results.result import Result
@@ -51,7 +52,7 @@ def ranking_obstacle(results: Mapping[str, Result]) -> str | None:
         if all(foreground == next(iter(own.values())) for foreground in own.values()):
             continue
         for name, foreground in own.items():
-            if (prior := foreground.get("prior")) in (None, FLAT):
+            if (prior := foreground.get("prior")) in (None, FLAT_PRIOR):
                 why = (
                     "has a flat prior, whose height is arbitrary"
                     if prior
@@ -62,6 +63,11 @@ def ranking_obstacle(results: Mapping[str, Result]) -> str | None:
                     "a normal prior, or give all the sets the same one."
                 )
     return None
+
+
+def require_rankable(results: Mapping[str, Result]) -> None:
+    if obstacle := ranking_obstacle(results):
+        raise InputError(f"These sets cannot be ranked: {obstacle}")
 
 
 def rank(

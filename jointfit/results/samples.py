@@ -3,9 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
-from jointfit.chains.record import Record
+from jointfit.chains.record import Draws, Record
 from jointfit.evidence.anesthetic import import_anesthetic
 
 
@@ -24,12 +22,11 @@ def nested_samples(records: Sequence[Record]) -> Any:
 def posterior_samples(records: Sequence[Record]) -> Any:
     """`Samples` of runs that are all refined, or all unrefined."""
     if all(record.has_posterior for record in records):
-        parts = [record.posterior() for record in records]
-        keys = "points", "log_likelihood", "weights"
-        points, values, weights = (np.concatenate([part[key] for part in parts]) for key in keys)
+        draws = Draws.joined([record.posterior() for record in records])
+        points, values, weights = draws.points, draws.log_likelihood, draws.weights
     else:
         nested = nested_samples(records)
-        points = nested.to_numpy(dtype=float)[:, : len(records[0].summary["names"])]
+        points = nested.to_numpy(dtype=float)[:, : len(records[0].summary.names)]
         values, weights = nested.logL.to_numpy(), nested.get_weights()
     return import_anesthetic().Samples(
         data=points, logL=values, weights=weights / weights.sum(), **_headings(records[0])
@@ -37,6 +34,6 @@ def posterior_samples(records: Sequence[Record]) -> Any:
 
 
 def _headings(record: Record) -> dict[str, Any]:
-    names = record.summary["names"]
-    labels = (f"${label}$" for label in record.summary["labels"])
+    names = record.summary.names
+    labels = (f"${label}$" for label in record.summary.labels)
     return {"columns": list(names), "labels": dict(zip(names, labels, strict=True)) or None}

@@ -11,7 +11,7 @@ from jointfit.likelihoods import Likelihood
 from jointfit.likelihoods.noise import Noise
 from jointfit.likelihoods.spectra import ByName
 from jointfit.results.comparison import Comparison, FailedSetsError
-from jointfit.results.result import Result
+from jointfit.results.result import Result, stored_set
 from jointfit.runs.execution import Completed, execute
 from jointfit.runs.request import Request, make_request
 from jointfit.samplers.options import RunOptions, parse_options
@@ -102,5 +102,5 @@ def _run(request: Request, execution: Execution, *, show_table: bool) -> Complet
 
     completed = dispatch(work, execution, request.identity)
     for name, result in completed.comparison.items():
-        result._given_problem = request.problems[name]
+        stored_set(result).given_problem = request.problems[name]
     return completed

@@ -1,14 +1,16 @@
 """A comparison that has been asked for, checked and described but not yet run."""
 
 import unicodedata
+import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from jointfit.chains.encoding import digest, spectrum_checksums
 from jointfit.chains.manifest import Manifest, SetEntry
-from jointfit.errors import InputError
+from jointfit.errors import InputError, JointfitWarning
 from jointfit.foregrounds import Foreground
+from jointfit.likelihoods.joint import Joint
 from jointfit.likelihoods.noise import Noise
 from jointfit.likelihoods.problem import Problem, describe_each
 from jointfit.likelihoods.sets import as_model_set
@@ -42,11 +44,13 @@ class Request:
         counts = {}
         for name, problem in self.problems.items():
             try:
-                likelihood = problem.likelihood(warn=True)
+                joint = Joint.of(problem.spectrum, problem.foreground, problem.model, problem.noise)
             except InputError as error:
                 raise InputError(f"Set {name!r}: {error}") from error
-            counts[name] = len(likelihood.names)
-            for observation in likelihood._observations.values():
+            for doubt in joint.doubts():
+                warnings.warn(doubt, JointfitWarning, stacklevel=2)
+            counts[name] = len(joint.space.free)
+            for observation in joint.observations:
                 observation.compile()
         return counts
 

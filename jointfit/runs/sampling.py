@@ -9,14 +9,15 @@ from typing import Any
 
 from jointfit._types import Description
 from jointfit.chains.encoding import digest, from_npz, spectrum_checksums, to_json, to_npz
+from jointfit.chains.summary import RunLog
 from jointfit.errors import ModelError
 from jointfit.evidence.nested import Estimate, weigh
 from jointfit.evidence.posterior import Part, Posterior
 from jointfit.evidence.refinement import allowed_calls, refine
 from jointfit.evidence.reweighting import affordable, corrected
 from jointfit.evidence.search import explore
-from jointfit.evidence.verdict import reconcile
-from jointfit.likelihoods.marginal import Marginal, independent_parts
+from jointfit.evidence.verdict import Verdict, reconcile
+from jointfit.likelihoods.marginal import Corrections, Marginal, Scores
 from jointfit.likelihoods.problem import Problem
 from jointfit.samplers.choice import tuned_for
 from jointfit.samplers.integrand import Integrand
@@ -35,14 +36,14 @@ _SEEDS, _UNREFINED = 1500, 8000
 
 @dataclass(frozen=True)
 class Sampling:
-    """`summarise` turns the posterior, and an account of how it was made, into the result."""
+    """`summarise` turns the posterior, and the log of how it was made, into the result."""
 
     problem: Problem
     description: Description
     settings: Settings
     sampler_version: str | None
     stream: Stream
-    summarise: Callable[[Posterior, Description], Any]
+    summarise: Callable[[Posterior, RunLog], Any]
 
     def __call__(self, monitor: Monitor) -> Any:
         if self.problem.describe() != self.description:
@@ -51,27 +52,26 @@ class Sampling:
                 "or its module's variables have changed. Restart Python, or reload the module."
             )
         start = time.monotonic()
-        likelihood = self.problem.likelihood()
-        marginals = independent_parts(likelihood)
+        joint = self.problem.joint()
+        marginals = [Marginal(part) for part in joint.independent_parts()]
         settings = tuned_for(self.settings, max(each.model_parameters for each in marginals))
         monitor.load_checkpoint(self._identity(settings))
         parts = self._parts(marginals, settings, monitor)
         if monitor.rank:
             return None
-        posterior = Posterior(likelihood, parts, self.stream)
-        account = {
-            "sampler": self.settings.sampler if likelihood.names else None,
-            "sampler_version": self.sampler_version if likelihood.names else None,
-            "efficiency": settings.efficiency,
-            "walks": settings.walks,
-            "stream": asdict(self.stream),
-            "ranks": monitor.ranks,
-            "calls": sum(part.run.calls for part in parts),
-            "refinement": posterior.refinement,
-            "seconds": round(time.monotonic() - start, 3),
-            "history": monitor.history,
-        }
-        return self.summarise(posterior, account)
+        posterior = Posterior(joint, parts, self.stream)
+        log = RunLog(
+            sampler=self.settings.sampler if joint.space.free else None,
+            sampler_version=self.sampler_version if joint.space.free else None,
+            efficiency=settings.efficiency,
+            walks=settings.walks,
+            stream=self.stream,
+            ranks=monitor.ranks,
+            calls=sum(part.run.calls for part in parts),
+            seconds=round(time.monotonic() - start, 3),
+            history=monitor.history,
+        )
+        return self.summarise(posterior, log)
 
     def _parts(self, marginals: list[Marginal], settings: Settings, monitor: Monitor) -> list[Part]:
         """Each in turn, unless the checkpoint has it. Only the first rank gets them all."""
@@ -107,12 +107,13 @@ def _weighed(
     marginal: Marginal, run: NestedRun | None, settings: Settings, stream: Stream, monitor: Monitor
 ) -> Part | None:
     """All that follows the nested run; None on a rank that only helps."""
-    with monitor.sharing(marginal.scores) as score:
-        if score is None or run is None:
+    with monitor.sharing(marginal.scores) as shared:
+        if shared is None or run is None:
             return None
         monitor.kept[_NESTED] = _packed(run)
         ledger, generator = Ledger("refinement", marginal, monitor), stream.generator("refinement")
-        integrand = Integrand(marginal, *map(ledger.recording, (score, marginal.corrections)))
+        score = ledger.recording(shared[0], Scores)
+        integrand = Integrand(marginal, score, ledger.recording(marginal.corrections, Corrections))
         count = affordable(integrand, _SEEDS if settings.refine else _UNREFINED)
         guided = weigh(run)
         nested = best = corrected(integrand, guided, count, generator)
@@ -143,7 +144,8 @@ def _saved_run(monitor: Monitor) -> NestedRun | None:
 
 def _part_files(part: Part, prefix: str) -> dict[str, bytes]:
     files = {name: _packed(vars(part)[name]) for name in ("run", "nested", "best")}
-    return {prefix + k: v for k, v in (files | {"refinement": to_json(part.refinement)}).items()}
+    files["refinement"] = to_json(part.refinement and asdict(part.refinement))
+    return {prefix + k: v for k, v in files.items()}
 
 
 def _restored(marginal: Marginal, files: dict[str, bytes], prefix: str) -> Part | None:
@@ -151,7 +153,13 @@ def _restored(marginal: Marginal, files: dict[str, bytes], prefix: str) -> Part 
         return None
     run, nested, best = (_unpacked(files[prefix + name]) for name in ("run", "nested", "best"))
     account = json.loads(files[f"{prefix}refinement"])
-    return Part(marginal, NestedRun(**run), Estimate(**nested), Estimate(**best), account)
+    return Part(
+        marginal,
+        NestedRun(**run),
+        Estimate(**nested),
+        Estimate(**best),
+        account and Verdict(**account),
+    )
 
 
 def _packed(record: NestedRun | Estimate) -> bytes:

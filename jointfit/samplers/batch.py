@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from jointfit._types import FloatArray
 from jointfit.samplers.integrand import Integrand
-from jointfit.samplers.moves import BIRTH, POINT, SCORES, VALUE, spread_out
-from jointfit.samplers.nested_run import FLAT, NestedRun
+from jointfit.samplers.moves import LivePoints, spread_out
+from jointfit.samplers.nested_run import ROUNDING, NestedRun
 from jointfit.samplers.options import Settings
 
 # Prior draws for each live point. They are exact, and find peaks that no move would.
@@ -26,13 +25,13 @@ def run_batch(
     """Sample to convergence, with between `live_points` and twice as many points alive."""
     size = 2 * settings.live_points
     live, reserve = _take_evenly(_scan_prior(integrand, size, generator), size, generator)
-    highest = reserve[:, VALUE].max(initial=-np.inf)
+    highest = reserve.scores.values.max(initial=-np.inf)
     dead, log_volume, log_evidence = [], 0.0, -math.inf
     while True:
         live = _rising(live)
-        values = live[:, VALUE]
+        values = live.scores.values
         remaining = max(highest, values[-1]) + log_volume - log_evidence
-        has_converged = np.ptp(values) < FLAT or remaining < math.log(settings.tolerance)
+        has_converged = np.ptp(values) < ROUNDING or remaining < math.log(settings.tolerance)
         if has_converged or integrand.calls > most_calls:
             break
         # Points on a plateau die together, unless nothing lies above them.
@@ -42,42 +41,43 @@ def run_batch(
         log_evidence = np.logaddexp(log_evidence, gathered)
         log_volume += math.log1p(-deaths / size)
 
-        inside = reserve[reserve[:, VALUE] > contour]
+        inside = reserve[reserve.scores.values > contour]
         born, reserve = _take_evenly(inside, deaths, generator)
-        born[:, BIRTH] = contour
+        born.births[:] = contour
         if wanted := deaths - len(born):
-            known = np.vstack([live[deaths:], born])
-            born = np.vstack([born, spread_out(integrand, known, wanted, contour, generator)])
+            known = LivePoints.joined([live[deaths:], born])
+            moved = spread_out(integrand, known, wanted, contour, generator)
+            born = LivePoints.joined([born, moved])
         dead.append(live[:deaths])
-        live = np.vstack([live[deaths:], born])
+        live = LivePoints.joined([live[deaths:], born])
 
-    rows = np.vstack([*dead, live])
-    cubes = integrand.to_cube(rows[:, POINT])
-    cubes, at_level = integrand.marginal.with_levels(cubes, rows[:, SCORES], generator)
-    return NestedRun(cubes, rows[:, VALUE], rows[:, BIRTH], integrand.calls, at_level)
+    rows = LivePoints.joined([*dead, live])
+    cubes = integrand.to_cube(rows.points)
+    cubes, at_level = integrand.marginal.with_levels(cubes, rows.scores, generator)
+    return NestedRun(cubes, rows.scores.values, rows.births, integrand.calls, at_level)
 
 
-def _scan_prior(integrand: Integrand, size: int, generator: np.random.Generator) -> FloatArray:
+def _scan_prior(integrand: Integrand, size: int, generator: np.random.Generator) -> LivePoints:
     each = _SCAN_BY_DIMENSIONS[: integrand.dimensions + 1][-1]
     if integrand.dimensions in _RIPPLE_DIMENSIONS and integrand.period_axes:
         each = _RIPPLE_SCAN
     count = size * (each if integrand.marginal.is_compiled else min(each, _PYTHON_SCAN))
     points = integrand.draw_prior(count, generator)
     births, families = np.full(count, -np.inf), generator.random(count)
-    return _rising(np.column_stack([points, integrand.scores(points), births, families]))
+    return _rising(LivePoints(points, integrand.scores(points), births, families))
 
 
-def _rising(rows: FloatArray) -> FloatArray:
-    return rows[np.argsort(rows[:, VALUE], kind="stable")]
+def _rising(rows: LivePoints) -> LivePoints:
+    return rows[np.argsort(rows.scores.values, kind="stable")]
 
 
 def _take_evenly(
-    rows: FloatArray, count: int, generator: np.random.Generator
-) -> tuple[FloatArray, FloatArray]:
+    rows: LivePoints, count: int, generator: np.random.Generator
+) -> tuple[LivePoints, LivePoints]:
     """Up to `count` of some sorted rows, and the rest.
 
     Taken at even steps, their median marks half the volume as well as that of all the rows does.
     """
     count = min(count, len(rows))
     taken = ((np.arange(count) + generator.random()) * (len(rows) / max(count, 1))).astype(np.intp)
-    return rows[taken], np.delete(rows, taken, axis=0)
+    return rows[taken], rows[np.delete(np.arange(len(rows)), taken)]

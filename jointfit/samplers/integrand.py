@@ -6,17 +6,19 @@ their order by having no prior outside it, since the cube's way of ordering them
 """
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from jointfit._types import BoolArray, FloatArray
-from jointfit.likelihoods.marginal import LOG_LIKELIHOOD, Marginal
+from jointfit.likelihoods.marginal import Corrections, Marginal, Scores
 from jointfit.likelihoods.space import Twins
 from jointfit.models import Function
+from jointfit.models.parameters import Role
 from jointfit.priors import SMALLEST_TAIL
 from jointfit.samplers.mixture import wrapped
 from jointfit.samplers.target import squeezed
-from jointfit.workers.sharing import RowFunction
 
 _CIRCLE = math.sqrt(12)  # The length that gives a uniform phase a variance of 1 too.
 # In normal deviates: how far out a model that may fail is called at first, and how far beyond
@@ -33,8 +35,8 @@ class Integrand:
     def __init__(
         self,
         marginal: Marginal,
-        score_cubes: RowFunction | None = None,
-        correct: RowFunction | None = None,
+        score_cubes: Callable[[FloatArray], Scores] | None = None,
+        correct: Callable[[FloatArray], Corrections] | None = None,
     ) -> None:
         self.marginal = marginal
         self.calls = 0
@@ -44,7 +46,7 @@ class Integrand:
         self.free = [space.free[axis] for axis in self._axes]
         self.periods = np.array([_CIRCLE * space.periodic[axis] for axis in self._axes])
         self.period_axes = [
-            i for i, free in enumerate(self.free) if free.parameter.name == "period"
+            i for i, free in enumerate(self.free) if free.parameter.role is Role.PERIOD
         ]
         blocks = ([self._axes.index(a) for a in axes if a in self._axes] for axes in space.blocks)
         self.blocks = [axes for axes in blocks if axes]
@@ -62,15 +64,13 @@ class Integrand:
     def dimensions(self) -> int:
         return len(self._axes)
 
-    def scores(self, points: FloatArray) -> FloatArray:
-        """A row for each point, with the columns that `likelihoods.marginal` names."""
+    def scores(self, points: FloatArray) -> Scores:
         self.calls += len(points)
         scores = self._score_cubes(self.to_cube(points))
-        scores[:, LOG_LIKELIHOOD] = squeezed(scores[:, LOG_LIKELIHOOD])
-        return scores
+        return replace(scores, values=squeezed(scores.values))
 
-    def corrections(self, cubes: FloatArray, generator: np.random.Generator) -> FloatArray:
-        """The further columns of the scores of a guide, at points of the marginal's cube."""
+    def corrections(self, cubes: FloatArray, generator: np.random.Generator) -> Corrections:
+        """Those of a guide, at points of the marginal's cube."""
         return self._correct(np.column_stack([cubes, generator.random(len(cubes))]))
 
     def draw_prior(self, count: int, generator: np.random.Generator) -> FloatArray:

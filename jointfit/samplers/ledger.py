@@ -4,62 +4,84 @@ The answers alone are saved. A resumed run starts from the top and is handed the
 needs no other state, repeats no likelihood call, and ends exactly as an unbroken run would.
 """
 
+import json
 import math
+from collections import deque
+from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 
+from jointfit._rows import Rows
 from jointfit._types import FloatArray
 from jointfit.likelihoods.marginal import Marginal
 from jointfit.workers.monitor import Monitor
-from jointfit.workers.sharing import RowFunction
 
-# The most points between chances of a checkpoint.
+_Answers = TypeVar("_Answers", bound=Rows)
+
+# The most calls between chances of a checkpoint.
 _COMPILED_STRETCH, _PYTHON_STRETCH = 16384, 256
 # Another processor may round the points differently, which is harmless up to here.
 _SAME_POINTS = 1e-7
 
 
 class Ledger:
-    """Saves the answers of some functions, in the order asked, as the checkpoint file `name`."""
+    """Saves the answers of some functions, in the order asked, as checkpoint files `name`.*."""
 
     def __init__(self, name: str, marginal: Marginal, monitor: Monitor) -> None:
-        self._name, self._monitor = name, monitor
-        self._forget = marginal.forget
+        self._index_file, self._values_file = f"{name}.json", f"{name}.f8"
+        self._monitor, self._forget = monitor, marginal.forget
         self._stretch = _COMPILED_STRETCH if marginal.is_compiled else _PYTHON_STRETCH
         self._stretch *= monitor.ranks
         self._since_pause = self._stretch
-        # An entry is the number of its values, two that identify some points, and the values.
-        self._entries: list[FloatArray] = []
-        self._unread = np.frombuffer(monitor.saved.get(name, b""), "<f8")
+        # An entry has a fingerprint of the question, and each field of the answer.
+        self._entries: list[tuple[list[float], list[FloatArray | None]]] = []
+        self._unread = deque(self._saved_entries())
 
-    def recording(self, function: RowFunction) -> RowFunction:
-        def recorded(rows: FloatArray) -> FloatArray:
-            starts = range(0, len(rows), self._stretch)
-            parts = [self._enter(function, rows[start : start + self._stretch]) for start in starts]
-            return np.concatenate(parts) if parts else function(rows)
+    def recording(
+        self, function: Callable[[FloatArray], _Answers], kind: type[_Answers]
+    ) -> Callable[[FloatArray], _Answers]:
+        def recorded(rows: FloatArray) -> _Answers:
+            pieces = [rows[at : at + self._stretch] for at in range(0, len(rows), self._stretch)]
+            parts = [kind(*self._enter(function, piece)) for piece in pieces]
+            return kind.joined(parts) if parts else function(rows)
 
         return recorded
 
-    def _enter(self, function: RowFunction, rows: FloatArray) -> FloatArray:
+    def _enter(
+        self, function: Callable[[FloatArray], Rows], rows: FloatArray
+    ) -> list[FloatArray | None]:
         if self._since_pause >= self._stretch:
             self._pause()
         self._since_pause += len(rows)
-        heading = [len(rows), rows.sum()]
-        entry, self._unread = np.split(self._unread, [3 + int(self._unread[:1].sum())])
-        if len(entry) and np.abs(entry[1:3] - heading).max() > _SAME_POINTS:
+        question = [len(rows), float(rows.sum())]
+        if self._unread and np.abs(np.subtract(self._unread[0][0], question)).max() > _SAME_POINTS:
             self._monitor.notice("its checkpoint was made with other arithmetic, so part is redone")
-            entry = self._unread = entry[:0]
-        if not len(entry):
-            answers = function(rows).ravel()
-            entry = np.concatenate([[len(answers)], heading, answers])
-        self._entries.append(entry)
+            self._unread.clear()
+        fields = self._unread.popleft()[1] if self._unread else [*vars(function(rows)).values()]
+        self._entries.append((question, fields))
         self._monitor.calls += math.ceil(len(rows) / self._monitor.ranks)
-        return entry[3:].reshape(len(rows), -1)
+        return [each if each is None else each.copy() for each in fields]
 
     def _pause(self) -> None:
         """Clear the solver, so that a run that resumes here finds it in the same state."""
         self._forget()
         self._since_pause = 0
-        if self._monitor.checkpoint_due and not len(self._unread):
-            content = b"".join(entry.astype("<f8", copy=False).tobytes() for entry in self._entries)
-            self._monitor.save_checkpoint({self._name: content})
+        if self._monitor.checkpoint_due and not self._unread:
+            index = [[q, [f if f is None else f.shape for f in fs]] for q, fs in self._entries]
+            arrays = (each for _, fields in self._entries for each in fields if each is not None)
+            values = b"".join(each.astype("<f8").tobytes() for each in arrays)
+            files = {self._index_file: json.dumps(index).encode(), self._values_file: values}
+            self._monitor.save_checkpoint(files)
+
+    def _saved_entries(self) -> list[tuple[list[float], list[FloatArray | None]]]:
+        saved, start = self._monitor.saved, 0
+        values = np.frombuffer(saved.get(self._values_file, b""), "<f8")
+
+        def take(shape: list[int]) -> FloatArray:
+            nonlocal start
+            start += math.prod(shape)
+            return values[start - math.prod(shape) : start].reshape(shape)
+
+        index = json.loads(saved.get(self._index_file, b"[]"))
+        return [(question, [s and take(s) for s in shapes]) for question, shapes in index]

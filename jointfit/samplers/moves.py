@@ -2,17 +2,15 @@
 
 import itertools
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
+from jointfit._rows import Rows
 from jointfit._types import FloatArray
-from jointfit.likelihoods.marginal import LOG_LIKELIHOOD
+from jointfit.likelihoods.marginal import Scores
 from jointfit.samplers.integrand import Integrand
 from jointfit.samplers.mixture import Mixture, wrapped
-
-# A row holds a point, its two scores, the contour it was born in, and a label that it shares
-# with the points that it was copied from, until it is drawn afresh.
-POINT, SCORES, VALUE, BIRTH, FAMILY = slice(-4), slice(-4, -2), -4 + LOG_LIKELIHOOD, -2, -1
 
 _MOST_MOVES = 24
 _BEST_GUIDES, _BEST_SHARE = 0.2, 0.3
@@ -21,42 +19,55 @@ _PRIOR_SHARE = 0.3  # Of the fresh draws of a single component.
 _STALE_SHARE = 0.1  # Moves stop early once no more points than this have yet to be drawn afresh.
 
 
+@dataclass(frozen=True)
+class LivePoints(Rows):
+    """Each has the contour that it was born in, and a label for its family.
+
+    A copy keeps the label of the point that it came from, until it is drawn afresh.
+    """
+
+    points: FloatArray
+    scores: Scores
+    births: FloatArray
+    families: FloatArray
+
+
 def spread_out(
     integrand: Integrand,
-    live: FloatArray,
+    live: LivePoints,
     count: int,
     contour: float,
     generator: np.random.Generator,
-) -> FloatArray:
-    """The rows of `count` new points, born inside `contour`.
+) -> LivePoints:
+    """`count` new points, born inside `contour`.
 
     The families of live points are dealt into two halves, each of which guides the moves of the
     other's copies. A mixture fitted to the points that it moves, or to their relatives, would
     empty small peaks and the tails of large ones.
     """
-    live = live[np.argsort(-live[:, VALUE], kind="stable")]
-    integrand.follow(live[:, POINT])
-    families, family_of = np.unique(live[:, FAMILY], return_inverse=True)
+    live = live[np.argsort(-live.scores.values, kind="stable")]
+    integrand.follow(live.points)
+    families, family_of = np.unique(live.families, return_inverse=True)
     half_of = generator.permutation(len(families))[family_of] % 2
     parents = np.resize(generator.permutation(len(live)), count)
     halves = []
     for half in np.unique(half_of[parents]):
         copies = live[parents[half_of[parents] == half]]
         guides = live[half_of != half] if len(families) > 1 else live
-        halves.append(_moved(integrand, copies, guides[:, POINT], contour, generator))
-    return np.vstack(halves)
+        halves.append(_moved(integrand, copies, guides.points, contour, generator))
+    return LivePoints.joined(halves)
 
 
 def _moved(
     integrand: Integrand,
-    born: FloatArray,
+    born: LivePoints,
     guides: FloatArray,
     contour: float,
     generator: np.random.Generator,
-) -> FloatArray:
-    """Move the rows of `born` in place. The `guides` come likeliest first."""
-    born[:, BIRTH] = contour
-    points, scores, count = born[:, POINT], born[:, SCORES], len(born)
+) -> LivePoints:
+    """Move `born` in place. The `guides` come likeliest first."""
+    born.births[:] = contour
+    points, scores, count = born.points, born.scores, len(born)
     log_prior = integrand.log_prior(points)
     is_stale = np.ones(count, dtype=bool)
     proposals = _proposals(integrand, guides, points, generator)
@@ -67,7 +78,7 @@ def _moved(
             trial_prior - log_prior + log_ratio > -generator.exponential(size=count)
         )
         trial_scores = integrand.scores(trials[rows])
-        inside = trial_scores[:, LOG_LIKELIHOOD] > contour
+        inside = trial_scores.values > contour
         rows = rows[inside]
         points[rows], scores[rows], log_prior[rows] = (
             trials[rows],
@@ -77,7 +88,7 @@ def _moved(
         is_stale[rows] &= not is_whole
         if move + 1 >= _MOST_MOVES or is_stale.mean() < _STALE_SHARE:
             break
-    born[~is_stale, FAMILY] = generator.random(np.count_nonzero(~is_stale))
+    born.families[~is_stale] = generator.random(np.count_nonzero(~is_stale))
     return born
 
 

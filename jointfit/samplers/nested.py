@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jointfit.likelihoods.marginal import Marginal
+from jointfit.likelihoods.marginal import Marginal, Scores
 from jointfit.samplers.batch import run_batch
 from jointfit.samplers.dynesty import run_dynesty
 from jointfit.samplers.integrand import Integrand
@@ -23,13 +23,14 @@ def run_nested(
     """The run, or None on a rank that only helped."""
     if not marginal.space.free:
         return None if monitor.rank else _constant_run(marginal, settings.live_points)
-    if settings.sampler == "batch" or not (marginal.alone or len(marginal.axes)):
+    has_only_levels = marginal.joint.is_mapping and not len(marginal.axes)
+    if settings.sampler == "batch" or has_only_levels:
         return None if monitor.rank else _batch_run(marginal, settings, stream, monitor)
     sample = run_multinest if settings.sampler == "multinest" else run_dynesty
     run = sample(Target(marginal, monitor), settings, stream, monitor)
-    if run is None or marginal.alone:
+    if run is None or not marginal.joint.is_mapping:
         return run
-    scores, generator = run.log_likelihood[:, None], stream.generator("levels")
+    scores, generator = Scores(run.log_likelihood), stream.generator("levels")
     cubes, at_level = marginal.with_levels(run.cube, scores, generator)
     return replace(run, cube=cubes, at_level=at_level)
 
@@ -37,7 +38,7 @@ def run_nested(
 def _batch_run(
     marginal: Marginal, settings: Settings, stream: Stream, monitor: Monitor
 ) -> NestedRun:
-    score = Ledger("batch", marginal, monitor).recording(marginal.scores)
+    score = Ledger("batch", marginal, monitor).recording(marginal.scores, Scores)
     run = run_batch(Integrand(marginal, score), settings, stream.generator("batch"))
     marginal.forget()  # What follows must not depend on whether the calls were replayed.
     return run

@@ -7,7 +7,7 @@ import numpy as np
 from jointfit._types import FloatArray
 
 # Log-likelihoods that differ by less than this differ by rounding.
-FLAT = 1e-8
+ROUNDING = 1e-8
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class NestedRun:
 
     @property
     def is_flat(self) -> bool:
-        return bool(np.ptp(self.log_likelihood) < FLAT)
+        return bool(np.ptp(self.log_likelihood) < ROUNDING)
 
     @property
     def plain_log_likelihood(self) -> FloatArray:

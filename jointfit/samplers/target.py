@@ -1,6 +1,7 @@
 """The likelihood as a sampler sees it: a function on the unit cube that never raises."""
 
 import sys
+from collections.abc import Callable
 
 import numpy as np
 
@@ -28,13 +29,14 @@ class Target:
     """
 
     def __init__(self, marginal: Marginal, monitor: Monitor) -> None:
-        space, alone = marginal.space, marginal.alone
-        axes = range(len(space.free)) if alone else marginal.axes
-        self.dimensions = len(axes)
-        self.periodic = tuple(space.periodic[axis] for axis in axes)
-        self.is_compiled = marginal.is_compiled
+        space, first = marginal.space, marginal.joint.observations[0]
+        self.periodic = space.periodic
+        self._score: Callable[[FloatArray], float] = lambda cube: first.guide(space.transform(cube))
+        if marginal.joint.is_mapping:
+            self.periodic = tuple(space.periodic[axis] for axis in marginal.axes)
+            self._score = marginal.score
+        self.dimensions, self.is_compiled = len(self.periodic), marginal.is_compiled
         self.error: BaseException | None = None
-        self._score = (lambda cube: alone.guide(space.transform(cube))) if alone else marginal.score
         self._monitor = monitor
 
     def __call__(self, cube: FloatArray) -> float:

@@ -8,6 +8,7 @@ import zlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
+from typing import Any
 
 from jointfit.workers.events import (
     Attempt,
@@ -20,7 +21,7 @@ from jointfit.workers.events import (
     outcome_of_error,
 )
 from jointfit.workers.ranks import Ranks
-from jointfit.workers.sharing import RowFunction, sharing
+from jointfit.workers.sharing import RowFunctions, sharing
 
 _TICK_SECONDS = 0.25
 _IDENTITY = "identity"
@@ -84,16 +85,16 @@ class Monitor:
         self.has_shared_error = first is not None
         return first
 
-    def sharing(self, function: RowFunction) -> AbstractContextManager[RowFunction | None]:
-        """`function`, with its rows split among any ranks that share this task.
+    def sharing(self, *functions: Any) -> AbstractContextManager[RowFunctions | None]:
+        """`functions`, with their rows split among any ranks that share this task.
 
-        Only the first rank gets it. The others enter the block with None once it has done.
+        Only the first rank gets them. The others enter the block with None once it has done.
         """
         if self._shared_by is None:
-            return nullcontext(function)
+            return nullcontext(functions)
         if error := self.first_error(None):
             raise error
-        return sharing(function, self._shared_by)
+        return sharing(functions, self._shared_by)
 
     def notice(self, text: str) -> None:
         self.history.append(text)

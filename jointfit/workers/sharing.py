@@ -1,43 +1,47 @@
 """Splits the rows of an array among the ranks that share one task."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TypeAlias
+from functools import partial
+from typing import Any, TypeAlias
 
 import numpy as np
 
+from jointfit._rows import Rows
 from jointfit._types import FloatArray
 from jointfit.errors import JointfitError, SamplerError
 from jointfit.workers.ranks import Ranks
 
-RowFunction: TypeAlias = Callable[[FloatArray], FloatArray]
+RowFunctions: TypeAlias = Sequence[Callable[[FloatArray], Any]]
 
 
 @contextmanager
-def sharing(function: RowFunction, ranks: Ranks) -> Iterator[RowFunction | None]:
+def sharing(functions: RowFunctions, ranks: Ranks) -> Iterator[RowFunctions | None]:
+    """Each of `functions` takes an array, and gives `Rows`."""
     communicator = ranks.communicator
 
-    def answer(rows: FloatArray) -> FloatArray | JointfitError:
+    def answer(which: int, rows: FloatArray) -> Any:
         try:
-            return function(rows)
+            return functions[which](rows)
         except JointfitError as error:
             return error
         except (Exception, SystemExit) as error:  # Leaving now would strand the other ranks.
             return SamplerError(f"Rank {ranks.rank} raised {error!r}.")
 
-    def shared(rows: FloatArray) -> FloatArray:
-        parts = communicator.gather(answer(communicator.scatter(np.array_split(rows, ranks.size))))
+    def shared(which: int, rows: FloatArray) -> Rows:
+        questions = [(which, piece) for piece in np.array_split(rows, ranks.size)]
+        parts: list[Rows] = communicator.gather(answer(*communicator.scatter(questions)))
         for part in parts:
             if isinstance(part, JointfitError):
                 raise part
-        return np.asarray(np.concatenate(parts))
+        return parts[0].joined(parts)
 
     if ranks.rank:
-        while (rows := communicator.scatter(None)) is not None:
-            communicator.gather(answer(rows))
+        while (question := communicator.scatter(None)) is not None:
+            communicator.gather(answer(*question))
         yield None
         return
     try:
-        yield shared
+        yield [partial(shared, which) for which in range(len(functions))]
     finally:
         communicator.scatter([None] * ranks.size)

@@ -20,7 +20,7 @@ from problems import FOREGROUND, FREQUENCY, NOISE, SPECTRUM, dip, midpoints
 
 
 def integrand_of(likelihood):
-    return Integrand(Marginal(likelihood))
+    return Integrand(Marginal(likelihood._joint))
 
 
 def nested_run(likelihood):
@@ -35,7 +35,7 @@ def refined(likelihood, nested, precision=0.02, budget=10**6):
     found = refinement.refine(integrand_of(likelihood), [nested], precision, budget, generator)
     assert found.calls <= budget
     best, account = reconcile(
-        nested, found, precision, is_compiled=Marginal(likelihood).is_compiled
+        nested, found, precision, is_compiled=Marginal(likelihood._joint).is_compiled
     )
     return best, doubts(account)
 

@@ -8,7 +8,7 @@ from scipy.stats import multivariate_normal
 import jointfit as jf
 from jointfit.foregrounds.smooth_mass import SmoothMass
 from jointfit.foregrounds.whitening import Whitening
-from jointfit.likelihoods.rebuild import build_foreground
+from jointfit.likelihoods.rebuild import rebuild_foreground
 from jointfit.models import Gaussian, Sinusoid
 
 FREQUENCY = np.linspace(50, 100, 24)
@@ -173,7 +173,7 @@ def test_a_shortlist_of_cones_leaves_the_sum_unbiased():
 @pytest.mark.parametrize("prior", ["flat", jf.Normal(0, 10), [jf.Normal(1, 2)] * 5])
 def test_a_prior_survives_its_description(prior):
     foreground = jf.Smooth(5, prior=prior)
-    assert build_foreground(foreground.describe()) == foreground
+    assert rebuild_foreground(foreground.describe()) == foreground
     assert "prior=" in repr(foreground)
     assert "prior" not in jf.Smooth(5).describe()
 

@@ -7,7 +7,7 @@ import pytest
 from scipy.special import logsumexp
 
 import jointfit as jf
-from jointfit.likelihoods.marginal import Marginal, independent_parts
+from jointfit.likelihoods.marginal import Marginal
 from jointfit.likelihoods.problem import Problem
 from jointfit.models import DampedSinusoid, Function, Gaussian, Sinusoid
 from problems import midpoints
@@ -80,8 +80,8 @@ def test_the_levels_are_integrated_out():
     levels = np.exp(midpoints(np.log(1e-3), 0, 150))
     grid = np.stack(np.meshgrid([0.2], levels, levels), axis=-1)
     expected = logsumexp(likelihood(grid)) - 2 * np.log(150)
-    marginal = Marginal(likelihood)
-    assert marginal.scores(np.array([[0.4]]))[0, 0] == pytest.approx(expected, abs=1e-4)
+    marginal = Marginal(likelihood._joint)
+    assert marginal.scores(np.array([[0.4]])).values[0] == pytest.approx(expected, abs=1e-4)
     assert marginal.score(np.array([0.4])) == pytest.approx(expected, abs=1e-4)
 
 
@@ -89,7 +89,7 @@ def test_spectra_that_share_nothing_are_separate_parts_with_the_same_map():
     spectra = {name: jf.simulate(seed=seed) for seed, name in enumerate("abcde")}
     twins = (RIPPLE + Sinusoid((0, 0.1), (5, 15), name="twin")).each().on("a", "b")
     likelihood = likelihood_of(twins + TROUGH.on("b", "d"), spectra)
-    parts = independent_parts(likelihood)
+    parts = likelihood._joint.independent_parts()
     assert [[each.name for each in part.observations] for part in parts] == [
         ["a"],
         ["b", "d"],

@@ -8,7 +8,7 @@ from scipy import stats
 
 from jointfit.errors import InputError
 from jointfit.likelihoods import noise
-from jointfit.likelihoods.rebuild import build_model, build_noise
+from jointfit.likelihoods.rebuild import rebuild_model, rebuild_noise
 from jointfit.models import (
     KINDS,
     DampedSinusoid,
@@ -51,12 +51,12 @@ def through_json(description):
 def test_every_kind_is_rebuilt_from_its_description(tmp_path):
     model = sum(COMPONENTS) + Globalemu(Trained().save(tmp_path), PRIORS, LOGS)
     assert {component.kind for component in model.components} == set(KINDS)
-    assert build_model(through_json(describe_model(model))) == model
+    assert rebuild_model(through_json(describe_model(model))) == model
     assert pickle.loads(pickle.dumps(model)) == model
-    assert build_model(describe_model(None)) is None
+    assert rebuild_model(describe_model(None)) is None
     assert {each.kind for each in NOISES} == set(noise.KINDS)
     for each in NOISES:
-        assert build_noise(through_json(each.describe())) == each
+        assert rebuild_noise(through_json(each.describe())) == each
 
 
 def test_the_stored_form_is_plain_and_complete():
@@ -110,8 +110,8 @@ def test_only_models_can_be_added():
         (lambda: noise.CovarianceNoise([[1, 2], [2, 1]]), "not positive definite"),
         (lambda: noise.CovarianceNoise([[1, 0], [0.5, 1]]), "not symmetric"),
         (lambda: noise.CovarianceNoise([1, 1]), "matrix"),
-        (lambda: build_model([{"kind": "gausian"}]), "Did you mean 'gaussian'"),
-        (lambda: build_noise({"sigma": 1}), "'kind'"),
+        (lambda: rebuild_model([{"kind": "gausian"}]), "Did you mean 'gaussian'"),
+        (lambda: rebuild_noise({"sigma": 1}), "'kind'"),
     ],
 )
 def test_mistakes_are_explained(make, message):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from jointfit.errors import InputError, ModelError
-from jointfit.likelihoods.rebuild import build_model
+from jointfit.likelihoods.rebuild import rebuild_model
 from jointfit.models import Function
 
 NU = np.array([50.0, 75.0, 100.0])
@@ -57,17 +57,17 @@ def test_an_importable_function_is_rebuilt_until_it_changes(user_module):
     model = Function(user_module.ramp, a=0.5)
     stored = model.describe()
     assert stored == Function("my_signals:ramp", a=0.5).describe()
-    np.testing.assert_array_equal(build_model([stored]).evaluate(NU), NU)
+    np.testing.assert_array_equal(rebuild_model([stored]).evaluate(NU), NU)
 
     user_module.SCALE = 3
     assert model.describe() != stored
     with pytest.raises(InputError, match="my_signals:ramp has changed"):
-        build_model([stored])
+        rebuild_model([stored])
 
 
 def test_a_lambda_cannot_be_rebuilt():
     with pytest.raises(InputError, match="Pass the function itself"):
-        build_model([Function(lambda nu, a: a * nu, a=1).describe()])
+        rebuild_model([Function(lambda nu, a: a * nu, a=1).describe()])
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from scipy.special import logsumexp
 import jointfit as jf
 import networks
 import problems
-from jointfit.likelihoods.rebuild import build_model
+from jointfit.likelihoods.rebuild import rebuild_model
 from jointfit.models import Globalemu, Sinusoid
 from jointfit.models.network import ACTIVATIONS
 from networks import LOGS, PRIORS, Trained
@@ -90,7 +90,7 @@ def test_two_networks_and_a_ripple_run_in_the_compiled_loop(tmp_path):
         )
     )
     assert likelihood.names == ("globalemu_x_ray", "globalemu_mass", "b_x_ray", "b_slope", "b_mass")
-    assert likelihood._alone.is_compiled
+    assert likelihood._joint.observations[0].signal.is_compiled
     points = likelihood.prior_transform(np.random.default_rng(0).random((20, 5)))
     signals = [
         ripple.evaluate(problems.FREQUENCY)
@@ -220,7 +220,7 @@ def test_without_h5py_the_error_says_what_to_install(folder, monkeypatch):
 def test_the_order_of_the_priors_is_part_of_the_description(folder):
     model = Globalemu(folder, {"z": 1, "a": 2, "m": 3}, LOGS)
     assert model != Globalemu(folder, {"a": 2, "z": 1, "m": 3}, LOGS)
-    rebuilt = build_model([yaml.safe_load(yaml.safe_dump(model.describe(), sort_keys=True))])
+    rebuilt = rebuild_model([yaml.safe_load(yaml.safe_dump(model.describe(), sort_keys=True))])
     np.testing.assert_array_equal(rebuilt.evaluate(FREQUENCY), model.evaluate(FREQUENCY))
 
 

@@ -7,7 +7,8 @@ import pytest
 import jointfit as jf
 import problems
 from jointfit.chains.manifest import SetEntry
-from jointfit.likelihoods.rebuild import build_model
+from jointfit.likelihoods.marginal import Marginal
+from jointfit.likelihoods.rebuild import rebuild_model
 from jointfit.models import Function, Gaussian, Sinusoid, Template, describe_model
 from jointfit.report.terms import distinct_terms
 
@@ -30,7 +31,7 @@ def likelihood_of(model):
 
 
 def through_json(model):
-    return build_model(json.loads(json.dumps(describe_model(model), sort_keys=True)))
+    return rebuild_model(json.loads(json.dumps(describe_model(model), sort_keys=True)))
 
 
 MODELS = {
@@ -47,7 +48,9 @@ def test_only_what_is_scaled_is_multiplied_and_by_every_table(model):
     after = Gaussian(0.3, 90, 2, name="after")
     likelihood = likelihood_of(TROUGH + model.scaled(*SLOPE).scaled(*TENT) + after)
     assert likelihood.names == likelihood_of(TROUGH + model).names
-    assert likelihood._alone.is_compiled == likelihood_of(model)._alone.is_compiled
+    assert (
+        Marginal(likelihood._joint).is_compiled == Marginal(likelihood_of(model)._joint).is_compiled
+    )
     points = np.random.default_rng(0).random((5, len(likelihood.names)))
     expected = problems.log_likelihood(
         [
@@ -124,7 +127,7 @@ def test_an_amplitude_is_judged_as_scaled():
         (lambda: RIPPLE.scaled([1, 2]), "needs the argument 'factor'"),
         (lambda: likelihood_of(RIPPLE.scaled([60, 110], [1, 1])), "'sinusoid' covers 60 to 110"),
         (lambda: likelihood_of(MODELS["function"].scaled([5e7, 1e8], [1, 1])), "in MHz"),
-        (lambda: build_model([RIPPLE.describe() | {"scaled": []}]), "a frequency and a factor"),
+        (lambda: rebuild_model([RIPPLE.describe() | {"scaled": []}]), "a frequency and a factor"),
     ],
 )
 def test_mistakes_are_explained(make, message):

@@ -80,10 +80,11 @@ def test_a_resumed_batch_run_is_exactly_the_unbroken_one(monkeypatch, stage):
     saved = []
     monkeypatch.setattr(CheckpointFile, "save", lambda self, content: saved.append(content))
     unbroken = run()
-    last = [each for each in saved if stage in zipfile.ZipFile(io.BytesIO(each)).namelist()][-1]
+    ledger = f"{stage}.json"
+    last = [each for each in saved if ledger in zipfile.ZipFile(io.BytesIO(each)).namelist()][-1]
     monkeypatch.setattr(CheckpointFile, "load", lambda self: last)
     resumed = run()
 
     assert resumed.runs.history[1] == "continues from its checkpoint"
-    assert resumed._best.summary["sha256"] == unbroken._best.summary["sha256"]
+    assert resumed._stored.summary.sha256 == unbroken._stored.summary.sha256
     assert resumed.log_evidence == unbroken.log_evidence

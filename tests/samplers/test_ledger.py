@@ -2,6 +2,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
+from jointfit.likelihoods.marginal import Scores
 from jointfit.samplers.ledger import Ledger
 
 POINTS = np.random.default_rng(0).random((1000, 2))
@@ -15,9 +16,13 @@ def run(points, saved):
 
     def score(cubes):
         scored.extend(cubes)
-        return 2 * cubes
+        return Scores(2 * cubes)
 
-    return Ledger("stage", marginal, monitor).recording(score)(points), len(scored), monitor
+    return (
+        Ledger("stage", marginal, monitor).recording(score, Scores)(points).values,
+        len(scored),
+        monitor,
+    )
 
 
 def test_a_resumed_run_repeats_no_saved_call():

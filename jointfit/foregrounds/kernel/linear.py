@@ -105,6 +105,18 @@ def leaf_distances(
 
 
 @compiled
+def copy_residuals(
+    work: Work, channels: FloatArray, signal: FloatArray, weights: FloatArray, out: FloatArray
+) -> None:
+    """Write the whitened residuals of the latest fit into `out`, unless that is empty."""
+    if len(out):
+        _subtract_signal(channels, signal)
+        _subtract_step(work, channels)
+        for i in range(len(out)):
+            out[i] = channels[_RESIDUAL, i] * math.sqrt(weights[i])
+
+
+@compiled
 def channel_dot(first: FloatArray, second: FloatArray) -> float:
     total = 0.0
     for i in range(len(first)):

@@ -18,7 +18,7 @@ LEFTOVER = -5  # The data less the reference.
 SIGMA = -4
 CURVE = -3
 _SCALE = -2
-_RESIDUAL = -1
+RESIDUAL = -1
 EXTRA_ROWS = 6
 
 _TOLERANCE = 1e-12
@@ -73,10 +73,10 @@ def _start(
             return False
         reference = channels[REFERENCE, i]
         excess = max((channels[LEFTOVER, i] - signal[i]) / reference, _DEEPEST_START)
-        channels[_RESIDUAL, i] = reference * math.log1p(excess)
+        channels[RESIDUAL, i] = reference * math.log1p(excess)
         channels[CURVE, i] = reference
         channels[_SCALE, i] = math.sqrt(weights[i]) / channels[SIGMA, i]
-    _whiten(channels[_RESIDUAL], channels[_SCALE], dense)
+    _whiten(channels[RESIDUAL], channels[_SCALE], dense)
     for k in range(work.terms):
         work.accepted[k] = 0.0
     return True
@@ -90,7 +90,7 @@ def _linearise(work: Work, channels: FloatArray, dense: FloatArray) -> bool:
         for i in range(len(slope)):
             slope[i] = channels[CURVE, i] * channels[k, i]
         _whiten(slope, channels[_SCALE], dense)
-        work.descent[k] = channel_dot(slope, channels[_RESIDUAL])
+        work.descent[k] = channel_dot(slope, channels[RESIDUAL])
         for j in range(k + 1):
             work.cholesky[j, k] = channel_dot(slope, channels[work.terms + j])
     if not factorise_metric(work):
@@ -104,7 +104,7 @@ def _evaluate(
     work: Work, channels: FloatArray, dense: FloatArray, signal: FloatArray
 ) -> tuple[float, float]:
     """Set the curve and residual for `step`. Returns chi-squared and the worst relative misfit."""
-    curve, residual = channels[CURVE], channels[_RESIDUAL]
+    curve, residual = channels[CURVE], channels[RESIDUAL]
     for i in range(len(curve)):
         curve[i] = 0.0
     for k in range(work.terms):

@@ -18,7 +18,7 @@ Solver: TypeAlias = tuple[Records, Records, FloatArray, FloatArray] | None
 
 
 @entry_point
-def chi2_of_points(
+def fit_points(
     fixed_weights: Solver,
     reweighted: Solver,
     logarithmic: Solver,
@@ -32,12 +32,13 @@ def chi2_of_points(
     curves: FloatArray,
     chi2: FloatArray,
     steps: FloatArray,
+    residuals: FloatArray,
 ) -> None:
     """Fill in the least chi-squared of each row of `thetas`, or NaN.
 
-    These are empty where they do not apply: `dense` whitens correlated noise, `tilts` holds each
-    point's change of noise index, `curves` what Python functions add to each signal, and `steps`
-    is filled with each fit's coordinates.
+    These are empty where they do not apply: `dense` whitens correlated noise, `log_ratio` is what
+    each point's entry in `tilts` multiplies, and `curves` is what Python functions add to each
+    signal. `steps` is filled with each fit's coordinates, and `residuals` with what it leaves.
     """
     signal, weights = scratch[0], scratch[1]
     for point in range(len(thetas)):
@@ -47,18 +48,21 @@ def chi2_of_points(
         if len(curves):
             for i in range(len(signal)):
                 signal[i] += curves[point, i]
-        if len(tilts):
-            for i in range(len(signal)):
-                weights[i] = exp(-2 * tilts[point] * log_ratio[i])
+        for i in range(len(log_ratio)):
+            weights[i] = exp(-2 * tilts[point] * log_ratio[i])
         if fixed_weights is not None:
             works, memos, table, channels = fixed_weights
             linear.multiply_lower(dense, signal)
             chi2[point] = linear.chi2(works, memos, table, channels, signal)
+            linear.copy_residuals(works[0], channels, signal, weights, residuals[point])
         if reweighted is not None:
             works, memos, table, channels = reweighted
             chi2[point] = linear.reweighted_chi2(works, memos, table, channels, signal, weights)
+            linear.copy_residuals(works[0], channels, signal, weights, residuals[point])
         if logarithmic is not None:
             works, memos, table, channels = logarithmic
             chi2[point] = loglog.chi2(works, memos, table, channels, dense, signal, weights)
+            for i in range(residuals.shape[1]):
+                residuals[point, i] = channels[loglog.RESIDUAL, i]
         for k in range(steps.shape[1]):
             steps[point, k] = works[0].step[k]

@@ -1,0 +1,99 @@
+"""All that is stored of one model set. A `Result` shows it, and checks and plots work from it."""
+
+from collections import ChainMap
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+from jointfit._types import Description
+from jointfit.chains.record import Record
+from jointfit.chains.summary import Summary
+from jointfit.errors import InputError
+from jointfit.evidence.diagnostics import combined_p_value, warnings_from
+from jointfit.evidence.repeats import Combined, combine_repeats
+from jointfit.evidence.verdict import doubts
+from jointfit.likelihoods.joint import Joint
+from jointfit.likelihoods.problem import Problem
+from jointfit.likelihoods.spectra import ByName, named
+from jointfit.results.curves import Curves, read_curves
+from jointfit.samplers.options import Settings
+from jointfit.spectrum import Spectrum
+
+
+@dataclass
+class StoredSet:
+    """`records` has one for each repeat. `folder` is None if the run was not kept.
+
+    `given_problem` holds the very objects that were run, in the process that ran them.
+    """
+
+    spectrum: ByName[Spectrum]
+    description: Description
+    settings: Settings
+    records: Sequence[Record]
+    folder: Path | None
+    given_problem: Problem | None = None
+
+    def __post_init__(self) -> None:
+        # A refined run is ten times as precise as another, so the two are never averaged.
+        self.counted = [each for each in self.records if each.summary.is_refined] or self.records
+        self.best = max(self.counted, key=lambda record: record.summary.best_log_likelihood)
+        self.summary: Summary = self.best.summary
+        if not any(record.summary.refinement for record in self.records):
+            self.settings = replace(self.settings, refine=False, precision=None)
+
+    @cached_property
+    def evidence(self) -> Combined:
+        runs = [record.summary for record in self.counted]
+        return combine_repeats([r.log_evidence for r in runs], [r.log_evidence_error for r in runs])
+
+    @cached_property
+    def nested_evidence(self) -> Combined:
+        runs = [record.summary for record in self.records]
+        values = [run.nested_log_evidence for run in runs]
+        return combine_repeats(values, [run.nested_log_evidence_error for run in runs])
+
+    @property
+    def insertion_p_value(self) -> float | None:
+        tests = (record.summary.diagnostics.insertion_p_value for record in self.records)
+        p_values = [p_value for p_value in tests if p_value is not None]
+        return combined_p_value(p_values) if len(p_values) == len(self.records) else None
+
+    def warnings(self) -> Iterator[str]:
+        evidence, refinement = self.evidence, self.summary.refinement
+        verdicts = [run.summary.refinement for run in self.counted if run.summary.refinement]
+        if len(verdicts) == len(self.counted) > 1:  # Repeats reach a precision together.
+            error = evidence.error / (evidence.excess_scatter or 1.0)
+            verdicts = [replace(each, log_evidence_error=error) for each in verdicts]
+        yield from ChainMap(*map(doubts, verdicts)).values()  # One line of each kind.
+        diagnostics = replace(self.summary.diagnostics, insertion_p_value=self.insertion_p_value)
+        if refinement and refinement.is_used:  # Then nothing rests on the nested run.
+            diagnostics = replace(diagnostics, insertion_p_value=None, is_flat=refinement.is_flat)
+        yield from warnings_from(diagnostics)
+        if ratio := evidence.excess_scatter:
+            yield (
+                f"its {len(self.counted)} repeats scatter {ratio:.1f} times as much as their "
+                "quoted error, and the error shown is widened to match"
+            )
+        if left_out := len(self.records) - len(self.counted):
+            yield (
+                f"its evidence and posterior leave out {left_out} of its {len(self.records)} "
+                "repeats, for not being refined"
+            )
+
+    @cached_property
+    def curves(self) -> dict[str, Curves]:
+        return read_curves(named(self.spectrum), self.best, self.counted)
+
+    @property
+    def problem(self) -> Problem:
+        given = self.given_problem
+        if given and given.describe() != self.description:
+            name = self.summary.stream.name
+            raise InputError(f"The model function of {name!r} has changed since it was run.")
+        return given or Problem.from_description(self.spectrum, self.description)
+
+    @cached_property
+    def joint(self) -> Joint:
+        return self.problem.joint()
