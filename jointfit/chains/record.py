@@ -10,6 +10,7 @@ import numpy as np
 
 from jointfit._rows import Rows
 from jointfit._types import FloatArray
+from jointfit.chains import getdist
 from jointfit.chains.encoding import checksum, from_npz, to_npz
 from jointfit.chains.folder import RunFolder
 from jointfit.chains.summary import RunLog, Summary, typed
@@ -62,7 +63,8 @@ class StoredCurves:
 def record_files(posterior: Posterior, log: RunLog) -> dict[str, bytes]:
     """All that is kept of a run. Curves are kept too, so that opening it needs no model code."""
     joint, run, best_point = posterior.joint, posterior.run, posterior.best_point
-    space, best = joint.space, end_to_end(joint.decompose(best_point).values())
+    by_spectrum = joint.decompose(best_point)
+    space, best = joint.space, end_to_end(by_spectrum.values())
     chain = io.BytesIO()
     rows = [space.transform_many(run.cube), run.log_likelihood, run.birth_contour]
     # Contours must keep their exact order. Parameters need fewer digits, and size matters.
@@ -73,6 +75,8 @@ def record_files(posterior: Posterior, log: RunLog) -> dict[str, bytes]:
         _NAMES: "".join(f"{name} {label}\n" for name, label in pairs).encode(),
         _CURVES: to_npz(vars(_curves(posterior, best))),
     }
+    if space.free:
+        files |= getdist.getdist_files(posterior, files[_NAMES])
     if posterior.has_own_draws:
         draws = Draws(posterior.points, posterior.best.log_likelihood, posterior.weights)
         files[_POSTERIOR] = to_npz(vars(draws))
@@ -94,7 +98,7 @@ def record_files(posterior: Posterior, log: RunLog) -> dict[str, bytes]:
         best_point=best_point.tolist(),
         best_log_likelihood=joint.log_likelihood(best_point),
         rms=float(np.sqrt(np.mean(best.residuals**2))),
-        diagnostics=diagnose(posterior, best.whitened_residuals),
+        diagnostics=diagnose(posterior, by_spectrum),
         refinement=posterior.refinement,
         versions={"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
         sha256={name: checksum(content) for name, content in files.items()},
@@ -130,11 +134,17 @@ class Record:
             raise self._damaged(_SUMMARY) from None
         self._held: dict[str, bytes] = {}
         if folder.temporary:
-            self._held = {name: self._read(name) for name in self._checksums if name != _NAMES}
+            wanted = self._checksums.keys() & {_CHAIN, _CURVES, _POSTERIOR}
+            self._held = {name: self._read(name) for name in wanted}
 
     @property
     def chain_root(self) -> Path | None:
         return None if self._folder.temporary else self._folder.locate(self._path) / _CHAIN_ROOT
+
+    @property
+    def posterior_root(self) -> Path | None:
+        is_stored = f"{getdist.ROOT}.txt" in self._checksums
+        return self.chain_root.with_name(getdist.ROOT) if is_stored and self.chain_root else None
 
     def chain(self) -> FloatArray:
         return np.loadtxt(io.BytesIO(self._read(_CHAIN)), ndmin=2)

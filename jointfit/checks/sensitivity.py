@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jointfit._types import Description, FloatArray
+from jointfit._types import Description
 from jointfit._validation import one_of
 from jointfit.chains.encoding import to_json
 from jointfit.chains.folder import RunFolder
@@ -16,9 +16,11 @@ from jointfit.errors import InputError, JointfitWarning, StorageError
 from jointfit.evidence.statistics import effective_samples
 from jointfit.priors import Prior, PriorLike, as_prior
 from jointfit.results.result import Result, stored_set
+from jointfit.results.stored_set import StoredSet
 
 _FEWEST_SAMPLES = 100
 _MOST_MASS_OUTSIDE = 1e-3
+_MOST_NESTED_ERRORS = 4
 
 
 @dataclass(frozen=True, repr=False)
@@ -62,42 +64,52 @@ def prior_sensitivity(result: Result, /, **priors: PriorLike) -> PriorSensitivit
         _require_inside(name, prior, old[name])
 
     log_evidence, error = result.log_evidence, result.log_evidence_error
-    weights, ratio = _reweighted(result.posterior, old, new)
-    if effective_samples(weights * ratio) < _FEWEST_SAMPLES:
+    change, reweighting_error, remaining = _reweighted(result.posterior, old, new)
+    if remaining < _FEWEST_SAMPLES and _nested_runs_are_sound(stored):
         # The nested run is less precise, but reaches further from the peak.
         log_evidence, error = result.nested_log_evidence, result.nested_log_evidence_error
-        weights, ratio = _reweighted(result.samples, old, new)
-    remaining = effective_samples(weights * ratio)
+        change, reweighting_error, remaining = _reweighted(result.samples, old, new)
     if remaining < _FEWEST_SAMPLES:
         raise InputError(
             f"Only {remaining:.0f} effective samples remain under these priors, and "
             f"{_FEWEST_SAMPLES} are needed. Run the set again with them instead."
         )
 
-    mean_ratio = float(weights @ ratio)
-    reweighting_error = float(np.linalg.norm(weights * (ratio / mean_ratio - 1)))
     outcome = PriorSensitivity(
         result.name,
         {name: prior.describe() for name, prior in new.items()},
-        log_evidence + math.log(mean_ratio),
+        log_evidence + change,
         math.hypot(error, reweighting_error),
-        log_evidence - result.log_evidence + math.log(mean_ratio),
+        log_evidence - result.log_evidence + change,
         remaining,
     )
     _store(result, outcome)
     return outcome
 
 
+def _nested_runs_are_sound(stored: StoredSet) -> bool:
+    """Whether they followed the likelihood itself, and came to the evidence that was refined."""
+    best, nested = stored.evidence, stored.nested_evidence
+    gap = abs(best.log_evidence - nested.log_evidence)
+    is_guided = stored.summary.diagnostics.effective_samples is not None
+    return not is_guided and gap <= _MOST_NESTED_ERRORS * nested.error
+
+
 def _reweighted(
     samples: Any, old: dict[str, Prior], new: dict[str, Prior]
-) -> tuple[FloatArray, FloatArray]:
-    """The samples' weights, and the ratio of the new prior to the old at each."""
-    weights = samples.get_weights()
-    ratio = np.ones(len(weights))
+) -> tuple[float, float, float]:
+    """The change in ln Z under the new priors, its error, and the effective samples behind it."""
+    before = samples.get_weights() / samples.get_weights().sum()
+    with np.errstate(divide="ignore"):
+        log_weights = np.log(before)
     for name, prior in new.items():
         values = samples[name].to_numpy()
-        ratio *= np.exp(prior.log_density(values) - old[name].log_density(values))
-    return weights / weights.sum(), ratio
+        log_weights += prior.log_density(values) - old[name].log_density(values)
+    if not np.isfinite(log_weights.max()):
+        return -math.inf, math.inf, 0.0
+    change = float(np.logaddexp.reduce(log_weights))
+    after = np.exp(log_weights - change)
+    return change, float(np.linalg.norm(after - before)), effective_samples(after)
 
 
 def _free(name: str, value: PriorLike) -> Prior:

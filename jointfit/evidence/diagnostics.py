@@ -2,7 +2,7 @@
 
 import bisect
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,12 +10,15 @@ from numpy.typing import NDArray
 
 from jointfit._types import Description, FloatArray
 from jointfit.evidence.posterior import Posterior
-from jointfit.evidence.statistics import effective_samples
+from jointfit.evidence.prior_limits import piled_edge
+from jointfit.evidence.statistics import effective_samples, quantiles
+from jointfit.evidence.whiteness import Leftover, whiteness_p_value
+from jointfit.likelihoods import Decomposition
 from jointfit.likelihoods.false_signals import exposed_spectra, false_signal_warning
+from jointfit.samplers.integrand import deviates
 
 # An atlas makes hundreds of these tests, so each must rarely raise a false alarm.
 _ALARM = 1e-3
-_SCATTER_ALARM = 0.01
 _TENSION_ALARM = 4.0  # In sigma.
 _FEWEST_SAMPLES = 200
 
@@ -37,21 +40,27 @@ class Diagnostics:
     effective_samples: float | None = None
     smooth_spectra: dict[str, int] = field(default_factory=dict)
     prior_tension: Description | None = None
+    prior_tails: dict[str, float] = field(default_factory=dict)
+    beyond_reach: list[str] = field(default_factory=list)
 
 
-def diagnose(posterior: Posterior, whitened_residuals: FloatArray) -> Diagnostics:
+def diagnose(posterior: Posterior, best: Mapping[str, Decomposition]) -> Diagnostics:
     joint, parts = posterior.joint, posterior.parts
     terms = sum(observation.foreground.terms for observation in joint.observations)
     tests = (insertion_p_value(part.run.log_likelihood, part.run.birth_contour) for part in parts)
     p_values = [p_value for p_value in tests if p_value is not None]
     reweighted = [effective_samples(part.best.weights) for part in parts if part.marginal.is_guided]
+    whitened_residuals = np.concatenate([each.whitened_residuals for each in best.values()])
+    edges, tails = _against_priors(posterior)
     return Diagnostics(
         insertion_p_value=combined_p_value(p_values) if p_values else None,
-        whiteness_p_value=whiteness_p_value(whitened_residuals),
+        whiteness_p_value=whiteness_p_value(list(_leftovers(posterior, best))),
         chi2=float(whitened_residuals @ whitened_residuals),
         channels=len(whitened_residuals),
         degrees_of_freedom=len(whitened_residuals) - terms - len(joint.space.free),
-        prior_edges=dict(_piled_parameters(posterior)),
+        prior_edges=edges,
+        prior_tails=tails,
+        beyond_reach=posterior.beyond_reach,
         is_flat=any(part.marginal.model_parameters and part.run.is_flat for part in parts),
         effective_samples=min(reweighted, default=None),
         smooth_spectra=exposed_spectra(joint.observations),
@@ -61,14 +70,15 @@ def diagnose(posterior: Posterior, whitened_residuals: FloatArray) -> Diagnostic
 
 def _worst_tension(posterior: Posterior) -> Description | None:
     """The foreground coefficient that the data pull furthest from its prior, at the best fit."""
-    worst = []
+    worst, among = [], 0
     for each, theta in posterior.joint.split(posterior.best_point):
         if each.integral and each.integral.normal:
             under, is_known = each.conditions(theta[None]), each.covariance.level_axis is None
             sigmas = np.abs(each.integral.tensions(under, is_level_known=is_known))
             worst.append((float(sigmas.max()), int(sigmas.argmax()), each.name))
-    keys = "sigma", "coefficient", "spectrum"
-    return dict(zip(keys, max(worst), strict=True)) if worst else None
+            among += len(sigmas)
+    keys = "sigma", "coefficient", "spectrum", "among"
+    return dict(zip(keys, (*max(worst), among), strict=True)) if worst else None
 
 
 def insertion_p_value(deaths: FloatArray, births: FloatArray) -> float | None:
@@ -104,41 +114,25 @@ def insertion_indexes(deaths: FloatArray, births: FloatArray) -> NDArray[np.intp
     return indexes
 
 
-def whiteness_p_value(residuals: FloatArray) -> float | None:
-    """The Ljung-Box test for correlation between nearby channels."""
-    from scipy.special import chdtrc
-
-    count = len(residuals)
-    lags = np.arange(1, min(10, count // 5) + 1)
-    centred = residuals - residuals.mean()
-    if not len(lags) or not centred.any():
-        return None
-    correlation = np.array([centred[lag:] @ centred[:-lag] for lag in lags]) / (centred @ centred)
-    return float(chdtrc(len(lags), count * (count + 2) * np.sum(correlation**2 / (count - lags))))
+def _leftovers(posterior: Posterior, best: Mapping[str, Decomposition]) -> Iterator[Leftover]:
+    free = [each for each in posterior.joint.space.free if not each.is_level]
+    for each, theta in posterior.joint.split(posterior.best_point):
+        share = sum(1 / len(own.spectra) for own in free if each.name in own.spectra)
+        yield Leftover(best[each.name].whitened_residuals, each.whitened_columns(theta), share)
 
 
-def piled_edge(quantiles: FloatArray, weights: FloatArray) -> str | None:
-    """The end of its prior that cuts a posterior off, given its points as prior quantiles.
-
-    The posterior must lean towards the edge and still be dense there. A flat one does not
-    lean, and a narrow peak that merely lies near the edge has died away before it.
-    """
-    for edge, distance in (("lower", quantiles), ("upper", 1 - quantiles)):
-        median = np.quantile(distance, 0.5, weights=weights, method="inverted_cdf")
-        # A Gaussian cut at its peak has 11% of its mass there; cut 1.5 sigma away, 5%.
-        if median < 0.25 and weights[distance < 0.2 * median].sum() > 0.08:
-            return edge
-    return None
-
-
-def _piled_parameters(posterior: Posterior) -> Iterator[tuple[str, str]]:
-    space = posterior.joint.space
-    for name, prior, periodic, values in zip(
-        space.names, space.priors, space.periodic, posterior.points.T, strict=True
+def _against_priors(posterior: Posterior) -> tuple[dict[str, str], dict[str, float]]:
+    """The parameters that are piled on an edge, and how far others are into a tail, in sigma."""
+    space, weights, edges, tails = posterior.joint.space, posterior.weights, {}, {}
+    for free, is_periodic, values in zip(
+        space.free, space.periodic, posterior.points.T, strict=True
     ):
-        edge = None if periodic else piled_edge(prior.cdf(values), posterior.weights)
-        if edge:
-            yield name, edge
+        sigma = abs(deviates(free.prior.cdf(quantiles(values, weights, [0.5]))).item())
+        if not is_periodic and (edge := piled_edge(free.prior, values, weights)):
+            edges[free.name] = edge
+        elif sigma > _TENSION_ALARM and not np.isfinite(free.prior.support).all():
+            tails[free.name] = sigma
+    return edges, tails
 
 
 def combined_p_value(p_values: Sequence[float]) -> float:
@@ -157,10 +151,10 @@ def excess_scatter(values: Sequence[float], errors: Sequence[float]) -> float | 
 
     ratio = float(np.std(values, ddof=1) / np.sqrt(np.mean(np.square(errors))))
     freedom = len(values) - 1
-    return ratio if chdtrc(freedom, freedom * ratio**2) < _SCATTER_ALARM else None
+    return ratio if chdtrc(freedom, freedom * ratio**2) < _ALARM else None
 
 
-def warnings_from(diagnostics: Diagnostics) -> Iterator[str]:
+def warnings_from(diagnostics: Diagnostics, *, is_refined: bool) -> Iterator[str]:
     from scipy.special import chdtr
 
     if diagnostics.is_flat:
@@ -169,34 +163,54 @@ def warnings_from(diagnostics: Diagnostics) -> Iterator[str]:
             "Check that the model affects this band"
         )
     if (p_value := diagnostics.insertion_p_value) is not None and p_value < _ALARM:
+        remedy = "Add live points" if is_refined else "Run it with refine=True"
         yield (
             f"the insertion-index test fails (p = {p_value:.1g}), so the evidence may be biased. "
-            "Run it with refine=True"
+            f"{remedy}"
         )
-    yield from _foreground_warnings(diagnostics)
-    for name, edge in diagnostics.prior_edges.items():
-        yield f"{name} is piled against the {edge} edge of its prior"
+    yield from _foreground_warnings(diagnostics, is_refined)
+    yield from _prior_warnings(diagnostics)
     if (p_value := diagnostics.whiteness_p_value) is not None and p_value < _ALARM:
-        yield f"the residuals are not white (Ljung-Box p = {p_value:.1g})"
+        yield f"the residuals are not white (p = {p_value:.1g})"
     chi2, freedom = diagnostics.chi2, diagnostics.degrees_of_freedom
     # A fixed noise level gives about `freedom`, and a sampled one the number of channels.
-    too_low = freedom > 0 and chdtr(freedom, chi2) < _ALARM
-    if too_low or chdtr(diagnostics.channels, chi2) > 1 - _ALARM:
+    too_low = freedom > 0 and chdtr(freedom, chi2) < _ALARM / 2
+    if too_low or chdtr(diagnostics.channels, chi2) > 1 - _ALARM / 2:
         yield (
             f"the residuals do not match the noise level (χ² = {chi2:.4g} "
             f"for {freedom} degrees of freedom)"
         )
 
 
-def _foreground_warnings(diagnostics: Diagnostics) -> Iterator[str]:
+def _prior_warnings(diagnostics: Diagnostics) -> Iterator[str]:
+    for name in diagnostics.beyond_reach:
+        yield (
+            f"the data put {name} beyond the reach of its prior, which is followed to 8 sigma. "
+            "So ln Z is a lower bound, and the posterior is cut off. Widen or move that prior"
+        )
+    for name, sigma in diagnostics.prior_tails.items():
+        if name not in diagnostics.beyond_reach:
+            yield f"{name} lies {sigma:.1f} sigma into a tail of its prior"
+    for name, edge in diagnostics.prior_edges.items():
+        yield f"{name} is piled against the {edge} edge of its prior"
+
+
+def _foreground_warnings(diagnostics: Diagnostics, is_refined: bool) -> Iterator[str]:
+    from scipy.special import ndtr
+
     if warning := false_signal_warning(diagnostics.smooth_spectra):
         yield warning
     if (samples := diagnostics.effective_samples) and samples < _FEWEST_SAMPLES:
+        remedy = "Ask for a smaller precision" if is_refined else "Use refine=True"
+        if sum(diagnostics.smooth_spectra.values()) > 1:
+            remedy += ", or average into fewer spectra"
         yield (
             f"integrating the foreground left only {samples:.0f} effective samples, so the "
-            "evidence may be too low. Use refine=True with a smaller precision, or fewer spectra"
+            f"evidence may be too low. {remedy}"
         )
-    if (tension := diagnostics.prior_tension) and tension["sigma"] > _TENSION_ALARM:
+    tension = diagnostics.prior_tension
+    # The worst of many coefficients must be further out to mean as much.
+    if tension and 2 * ndtr(-tension["sigma"]) * tension.get("among", 16) < _ALARM:
         where = f" of {tension['spectrum']}" if tension["spectrum"] else ""
         yield (
             f"foreground coefficient {tension['coefficient']}{where} is "

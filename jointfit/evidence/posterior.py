@@ -1,7 +1,8 @@
 """A finished run, with its best point and its equally weighted draws."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,12 +10,15 @@ import numpy as np
 
 from jointfit._types import FloatArray
 from jointfit.evidence.nested import Estimate
+from jointfit.evidence.prior_limits import beyond_reach, refuse_vetoes
 from jointfit.evidence.product import product_estimate, product_run
 from jointfit.evidence.verdict import Verdict, of_product
 from jointfit.likelihoods.joint import Joint
 from jointfit.likelihoods.marginal import Marginal
 from jointfit.samplers.nested_run import NestedRun
 from jointfit.samplers.seeds import Stream
+
+_UNKNOWN_LOSS = 1.0  # The least error of an evidence that leaves out part of the posterior.
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,10 @@ class Posterior:
         )
         self.log_evidence, self.weights = best.log_evidence, best.weights
         self.points = joint.space.transform_many(best.cubes)
+        self.beyond_reach = list(beyond_reach(joint.space, self.points, self.weights))
+        if self.beyond_reach:
+            self.best = replace(best, error=math.hypot(best.error, _UNKNOWN_LOSS))
+        refuse_vetoes(joint, self.best_point, stream.generator("vetoes"))
 
     @cached_property
     def run(self) -> NestedRun:

@@ -38,8 +38,8 @@ def reweight(
     """Correct about `count` rows. Light ones are favoured, as the guide may have wronged them."""
     chances = weights**_TEMPERING
     rows, kept = thinned(chances, max(1, round(count)), generator)
-    standing = weights[rows] * kept / chances[rows]
-    standing *= weights.sum() / standing.sum()
+    standing = weights[rows] ** (1 - _TEMPERING) * kept
+    standing = np.maximum(standing * weights.sum() / standing.sum(), np.finfo(float).tiny)
     corrections = correct(rows)
     log_weights = np.log(standing) + corrections.log_ratio
     log_ratio = float(np.logaddexp.reduce(log_weights)) - math.log(weights.sum())

@@ -67,7 +67,7 @@ class Observation:
         self.components, self.noise = components, noise
         keys = [(each.owner.name, each.parameter.name) for each in free]
         self.signal = Evaluator(components, spectrum.frequency, keys)
-        self._parts = {c.name: Evaluator([c], spectrum.frequency, keys) for c in components}
+        self.parts = {c.name: Evaluator([c], spectrum.frequency, keys) for c in components}
         self.covariance = covariance = Covariance(noise, spectrum, free)
         self._profile = profile = foreground.prepare(spectrum, covariance.whitening)
         self.solvers = profile.solvers(reweighted=covariance.has_sampled_shape)
@@ -170,7 +170,7 @@ class Observation:
 
     def decompose(self, theta: FloatArray) -> Decomposition:
         self._check(theta)
-        components = {name: part.checked(theta) for name, part in self._parts.items()}
+        components = {name: part.checked(theta) for name, part in self.parts.items()}
         signal = sum(components.values(), np.zeros(len(self.spectrum)))
         try:
             if self.integral and self._normal:
@@ -197,10 +197,13 @@ class Observation:
         else:
             weights = map(self.covariance.weights, thetas)
             foregrounds = np.array(list(map(self._profile.curve, under.signals, weights)))
-        parts = {
-            key: np.array(list(map(part.checked, thetas))) for key, part in self._parts.items()
-        }
+        parts = {key: np.array(list(map(part.checked, thetas))) for key, part in self.parts.items()}
         return foregrounds, parts
+
+    def whitened_columns(self, theta: FloatArray) -> FloatArray:
+        """Curves that span the foreground, whitened as the residuals are at `theta`."""
+        columns, weights = self._profile.problem.orthonormal, self.covariance.weights(theta)
+        return (columns if weights is None else columns * np.sqrt(weights)).T
 
     def conditions(self, thetas: FloatArray) -> Conditions:
         signals = np.array([self.signal.checked(theta) for theta in thetas])

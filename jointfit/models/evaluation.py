@@ -18,6 +18,7 @@ from jointfit.priors import Prior
 
 # The same for every model. Inferring them each time would be half the cost of `Model.evaluate`.
 _TERMS = numba.typeof(np.empty(0, shapes.TERM))  # type: ignore[no-untyped-call]
+_TELLING_ROWS = 16
 _TYPES = (_TERMS, VECTOR, INPUT_VECTOR, VECTOR)
 
 
@@ -39,6 +40,10 @@ class PythonTerm(Modifiable):
     @abstractmethod
     def curves(self, frequency: FloatArray, keys: Sequence[str], rows: FloatArray) -> FloatArray:
         """The same for each of `rows`, whose columns are the parameters `keys`."""
+
+    @abstractmethod
+    def check_rows(self, frequency: FloatArray, keys: Sequence[str], rows: FloatArray) -> None:
+        """Refuse a term whose `curves` at one of these rows depends on the others."""
 
 
 class Evaluator:
@@ -67,7 +72,8 @@ class Evaluator:
             if isinstance(component, PythonTerm)
         ]
         self.is_compiled = not self._functions
-        self._frequency = frequency
+        self._sampled = [slot for _, slots, _ in self._functions for slot in slots.values()]
+        self._frequency, self._is_checked = frequency, self.is_compiled
         self._signal = np.zeros(len(frequency))
         self._sum_terms = partial(bind(shapes.sum_terms, rest=_TYPES), self.terms, self.tables)
 
@@ -85,8 +91,14 @@ class Evaluator:
         """What the kernel leaves out at each row of `thetas`; no rows if that is nothing."""
         curves = np.zeros((0 if self.is_compiled else len(thetas), len(self._frequency)))
         for function, slots, factor in self._functions:
-            own = function.curves(self._frequency, list(slots), thetas[:, list(slots.values())])
+            given = self._frequency, list(slots), thetas[:, list(slots.values())]
+            if not self._is_checked and len(thetas) > 1:
+                function.check_rows(*given)
+            own = function.curves(*given)
             curves += own if factor is None else factor * own
+        if not self._is_checked and len(thetas) >= _TELLING_ROWS:
+            # A few points, or ones that share a value, could hide a fault.
+            self._is_checked = bool(np.ptp(thetas[:, self._sampled], axis=0).all())
         return curves
 
     def checked(self, theta: FloatArray) -> FloatArray:

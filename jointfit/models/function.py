@@ -21,6 +21,8 @@ from jointfit.priors import PriorLike
 
 # A function's priors sit beside these keys in its description.
 _RESERVED = ("kind", "function", "name", "fingerprint")
+_CHECKED_ROWS = 5
+_SAME_CURVE, _NO_CURVE = 1e-5, 1e-12  # Relative, which allows single precision; and in kelvin.
 # A function has only the names of its arguments to declare their roles with.
 _ROLES = {"period": Role.PERIOD} | dict.fromkeys(("centre", "center", "redshift"), Role.SORT_KEY)
 
@@ -34,7 +36,8 @@ class Function(Component, PythonTerm):
     given, a function that has changed since is refused.
 
     A `vectorised` function takes many points at once. Each parameter arrives as a column of
-    shape (points, 1), and it returns an array of shape (points, channels).
+    shape (points, 1), and it returns an array of shape (points, channels). Each row must
+    depend on its own point alone, which is checked once.
     """
 
     kind = "function"
@@ -112,7 +115,10 @@ class Function(Component, PythonTerm):
 
     def curves(self, frequency: FloatArray, keys: Sequence[str], rows: FloatArray) -> FloatArray:
         if not self.vectorised:
-            return np.array([self.curve(frequency, dict(zip(keys, r, strict=True))) for r in rows])
+            curves = np.empty((len(rows), len(frequency)))
+            for curve, row in zip(curves, rows, strict=True):  # It may reuse the array it returns.
+                curve[:] = self.curve(frequency, dict(zip(keys, row, strict=True)))
+            return curves
         given = self._priors | dict(zip(keys, rows.T, strict=True))
         columns = {key: np.full(len(rows), value)[:, None] for key, value in given.items()}
         try:
@@ -122,6 +128,22 @@ class Function(Component, PythonTerm):
                 for row in rows:
                     self.curves(frequency, keys, row[None])
             raise
+
+    def check_rows(self, frequency: FloatArray, keys: Sequence[str], rows: FloatArray) -> None:
+        if not self.vectorised:
+            return
+        together = self.curves(frequency, keys, rows).copy()
+        by_size = np.argsort(np.abs(together).max(axis=1))
+        for point in {*by_size[np.linspace(0, len(rows) - 1, _CHECKED_ROWS, dtype=int)], 0}:
+            alone = self.curves(frequency, keys, rows[[point]])[0]
+            gap = np.abs(together[point] - alone).max()
+            if gap > _SAME_CURVE * np.abs(alone).max() + _NO_CURVE:
+                problem = (
+                    f"is vectorised, but its curve for one point changes by {gap:.3g} K when other "
+                    "points come with it. It mixes points, as shape / shape.max() does, or it is "
+                    "random. Reduce with axis=-1 and keepdims=True, or leave out vectorised"
+                )
+                raise self._error(problem, dict(zip(keys, rows[point], strict=True)))
 
     def _call(
         self, frequency: FloatArray, values: Mapping[str, Any], shape: tuple[int, ...]

@@ -72,9 +72,13 @@ class Comparison(Mapping[str, Result]):
     def _obstacle(self) -> str | None:
         return ranking_obstacle(self._results)
 
-    @cached_property
+    @property
     def table(self) -> "pd.DataFrame":
         """One row for each set, indexed by name, best first."""
+        return self._table.copy()
+
+    @cached_property
+    def _table(self) -> "pd.DataFrame":
         missing = dict.fromkeys(self.failures, FAILED) | dict.fromkeys(self.unfinished, UNFINISHED)
         return rank(self._results, missing, rankable=self.rankable)
 

@@ -103,12 +103,11 @@ def _standings(results: Mapping[str, Result]) -> Iterator[tuple[str, dict[str, o
     for place, name in enumerate(order):
         result = results[name]
         error = math.hypot(best.log_evidence_error, result.log_evidence_error) if place else 0.0
-        tied = (other for other in order[:place] if are_tied(results[other], result))
         standing = {
             "delta_log_evidence": result.log_evidence - best.log_evidence,
             "delta_log_evidence_error": error,
             "probability": math.exp(result.log_evidence - log_total),
-            "tied_with": next(tied, ""),
+            "tied_with": order[0] if place and are_tied(best, result) else "",
         }
         yield name, standing
 

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 
@@ -14,7 +14,6 @@ from jointfit.likelihoods import Likelihood
 from jointfit.likelihoods.spectra import ALONE, ByName
 from jointfit.results import display
 from jointfit.results.curves import Curves
-from jointfit.results.samples import nested_samples, posterior_samples
 from jointfit.results.stored_set import StoredSet
 
 if TYPE_CHECKING:
@@ -78,19 +77,20 @@ class Result:
         """Of the best fit's residuals, in kelvin."""
         return float(self._stored.summary.rms)
 
-    @cached_property
+    @property
     def samples(self) -> "NestedSamples":
-        """anesthetic's `NestedSamples`, with the repeats merged."""
-        samples = nested_samples(self._stored.records)
-        samples.label = self.name
-        return samples
+        """anesthetic's `NestedSamples`, with the repeats merged: the record of the nested runs.
 
-    @cached_property
+        For parameters use `posterior`, and for D_KL use `kl_divergence`. The nested run is less
+        precise, may have integrated the noise level out, and only approximates the weights
+        under a smooth foreground that is integrated out.
+        """
+        return self._labelled(self._stored.samples)
+
+    @property
     def posterior(self) -> "Samples":
         """anesthetic's `Samples`: the weighted draws behind summaries and plots."""
-        samples = posterior_samples(self._stored.counted)
-        samples.label = self.name
-        return samples
+        return self._labelled(self._stored.posterior)
 
     def summary(self, level: float = 0.68) -> "pd.DataFrame":
         """Each parameter's best value, moments and central credible interval.
@@ -101,10 +101,10 @@ class Result:
 
         if not 0 < level < 1:
             raise InputError(f"level is a probability such as 0.68 or 0.95, not {level!r}.")
-        stored, weights = self._stored.summary, self.posterior.get_weights()
+        stored, weights = self._stored.summary, self._stored.posterior.get_weights()
         rows = {}
         for name, periodic, unit in zip(self.names, stored.periodic, stored.units, strict=True):
-            values = self.posterior[name].to_numpy()
+            values = self._stored.posterior[name].to_numpy()
             values = unwrapped(values, weights) if periodic else values
             interval = quantiles(values, weights, [0.5, (1 - level) / 2, (1 + level) / 2])
             rows[name] = (
@@ -146,7 +146,7 @@ class Result:
 
     @property
     def runs(self) -> "pd.DataFrame":
-        """One row for each repeat: its evidence, its cost, its tests and where its chain is."""
+        """One row for each repeat: its evidence, its cost, its tests and where its files are."""
         import pandas as pd
 
         rows = {
@@ -160,6 +160,7 @@ class Result:
                 "nested_log_evidence_error": run.nested_log_evidence_error,
                 "refined": run.is_refined,
                 "refinement_calls": run.refinement.calls if run.refinement else 0,
+                "posterior_root": record.posterior_root,
             }
             for record in self._stored.records
             for run in [record.summary]
@@ -180,6 +181,11 @@ class Result:
     def likelihood(self) -> Likelihood:
         """The likelihood that was sampled. A loaded Python function is imported by its path."""
         return self._stored.problem.likelihood()
+
+    def _labelled(self, samples: _Part) -> _Part:
+        own: Any = copy.deepcopy(samples)
+        own.label = self.name
+        return cast(_Part, own)
 
     def _by_spectrum(self, part: Callable[[Curves], _Part]) -> ByName[_Part]:
         own = {name: copy.deepcopy(part(curves)) for name, curves in self._stored.curves.items()}

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from jointfit._types import Description
 from jointfit.chains.record import Record
@@ -17,6 +18,7 @@ from jointfit.likelihoods.joint import Joint
 from jointfit.likelihoods.problem import Problem
 from jointfit.likelihoods.spectra import ByName, named
 from jointfit.results.curves import Curves, read_curves
+from jointfit.results.samples import nested_samples, posterior_samples
 from jointfit.samplers.options import Settings
 from jointfit.spectrum import Spectrum
 
@@ -70,7 +72,7 @@ class StoredSet:
         diagnostics = replace(self.summary.diagnostics, insertion_p_value=self.insertion_p_value)
         if refinement and refinement.is_used:  # Then nothing rests on the nested run.
             diagnostics = replace(diagnostics, insertion_p_value=None, is_flat=refinement.is_flat)
-        yield from warnings_from(diagnostics)
+        yield from warnings_from(diagnostics, is_refined=refinement is not None)
         if ratio := evidence.excess_scatter:
             yield (
                 f"its {len(self.counted)} repeats scatter {ratio:.1f} times as much as their "
@@ -81,6 +83,14 @@ class StoredSet:
                 f"its evidence and posterior leave out {left_out} of its {len(self.records)} "
                 "repeats, for not being refined"
             )
+
+    @cached_property
+    def samples(self) -> Any:
+        return nested_samples(self.records)
+
+    @cached_property
+    def posterior(self) -> Any:
+        return posterior_samples(self.counted)
 
     @cached_property
     def curves(self) -> dict[str, Curves]:

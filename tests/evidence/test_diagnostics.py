@@ -1,14 +1,18 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from scipy import stats
 
 from jointfit.evidence.anesthetic import import_anesthetic
 from jointfit.evidence.diagnostics import (
     combined_p_value,
     insertion_indexes,
     insertion_p_value,
-    piled_edge,
-    whiteness_p_value,
 )
+from jointfit.evidence.prior_limits import piled_edge
+from jointfit.evidence.whiteness import Leftover, whiteness_p_value
+from jointfit.priors import Normal, Uniform, as_prior
 
 
 def toy_run(shrinkage, live_points=100):
@@ -51,10 +55,32 @@ def test_repeats_expose_a_bias_that_no_one_run_does():
     assert combined_p_value([0.04] * 8) < 1e-3 < combined_p_value([0.04, 0.3, 0.6, 0.9])
 
 
-def test_whiteness_p_values_are_uniform_for_noise_and_tiny_for_a_ripple():
-    noise = np.random.default_rng(0).standard_normal((400, 123))
-    assert np.mean([whiteness_p_value(row) < 0.1 for row in noise]) == pytest.approx(0.1, abs=0.05)
-    assert whiteness_p_value(noise[0] + 1.5 * np.sin(np.arange(123) / 5)) < 1e-6
+def leftover(values, terms=7):
+    """What a polynomial leaves of some whitened data."""
+    columns = np.linalg.qr(np.vander(np.linspace(-1, 1, len(values)), terms))[0]
+    return Leftover(values - columns @ (columns.T @ values), columns, 0)
+
+
+@pytest.mark.parametrize("spectra", [1, 30])
+def test_whiteness_allows_for_what_the_foreground_removed(spectra):
+    mocks = np.random.default_rng(0).standard_normal((300, spectra, 123))
+    p_values = np.array([whiteness_p_value(list(map(leftover, mock))) for mock in mocks])
+    assert 0.03 < np.mean(p_values < 0.1) < 0.15
+
+
+@pytest.mark.parametrize("period", [2.5, 7, 30])
+def test_a_ripple_is_not_white(period):
+    noise = np.random.default_rng(0).standard_normal(123)
+    assert (
+        whiteness_p_value([leftover(noise + 1.5 * np.sin(2 * np.pi * np.arange(123) / period))])
+        < 1e-6
+    )
+
+
+def test_a_smooth_misfit_that_constraints_leave_is_not_white():
+    white = leftover(np.random.default_rng(0).standard_normal(123))
+    held = replace(white, residuals=white.residuals + 10 * white.columns[:, 5])
+    assert whiteness_p_value([held]) < 1e-6 < 1e-3 < whiteness_p_value([white])
 
 
 @pytest.mark.parametrize(
@@ -64,4 +90,10 @@ def test_whiteness_p_values_are_uniform_for_noise_and_tiny_for_a_ripple():
 def test_only_a_posterior_cut_off_by_its_prior_is_piled(centre, width, edge):
     quantiles = np.linspace(0, 1, 5001)
     weights = np.exp(-0.5 * ((quantiles - centre) / width) ** 2)
-    assert piled_edge(quantiles, weights / weights.sum()) == edge
+    assert piled_edge(Uniform(0, 1), quantiles, weights / weights.sum()) == edge
+
+
+@pytest.mark.parametrize("prior", [Normal(1, 0.2), stats.lognorm(0.3), stats.halfnorm(0, 0.1)])
+def test_a_tail_is_not_an_edge(prior):
+    values = np.random.default_rng(0).normal(0.45, 0.08, 4000)
+    assert piled_edge(as_prior(prior), values, np.full(4000, 1 / 4000)) is None
