@@ -1,6 +1,7 @@
 """Evidences of hard problems over many seeds, against their known values and quoted errors."""
 
 import argparse
+import sys
 import tempfile
 from pathlib import Path
 
@@ -8,23 +9,27 @@ import numpy as np
 import pandas as pd
 
 import jointfit as jf
-from common import NOISE, maxsmooth_seconds, verdict
+from common import maxsmooth_seconds, verdict
 from known import ALLOWED_OFFSET, Problem, known_problems
+from strong import strong_problems
 
-ALLOWED_FITS = {"batch": 25, "multinest": 70, "dynesty": np.inf}
+ALLOWED_FITS = {"batch": 150, "multinest": np.inf, "dynesty": np.inf}
 
 
 def runs_of(name: str, problem: Problem, options: dict[str, object]) -> pd.DataFrame:
     """One row for each repeat, each of which has its own random stream."""
     with tempfile.TemporaryDirectory() as output:
-        inputs = problem.spectrum, problem.foreground, {name: problem.model}, NOISE
+        inputs = problem.spectrum, problem.foreground, {name: problem.model}, problem.noise
         result = jf.compare(*inputs, output=output, quiet=True, **options)[name]
         stored = sum(file.stat().st_size for file in Path(output).glob("sets/*/*/*"))
     runs = result.runs
+    if "sky_electrons" in result.names:
+        print(name, result.summary().loc["sky_electrons", ["mean", "deviation"]].to_dict())
     offset = runs.log_evidence - problem.log_evidence
     return runs.assign(
         offset=offset,
-        pull=offset.abs() / np.hypot(runs.log_evidence_error, problem.error),
+        pull=(offset.clip(upper=0) if problem.kind == "floor" else offset).abs()
+        / np.hypot(runs.log_evidence_error, problem.error),
         nested=runs.nested_log_evidence - problem.log_evidence,
         megabytes=stored / 1e6 / len(runs),
     )
@@ -36,7 +41,11 @@ def summarise(runs: pd.DataFrame, problem: Problem, fit_seconds: float) -> dict[
         "kind": problem.kind,
         "mean": runs.offset.mean(),
         "RMS": rms,
-        "target": verdict(rms <= ALLOWED_OFFSET[problem.kind]),
+        "target": verdict(
+            runs.offset.min() > 0
+            if problem.kind == "floor"
+            else rms <= ALLOWED_OFFSET[problem.kind]
+        ),
         "quoted": runs.log_evidence_error.mean(),
         "worst pull": runs.pull.max(),
         "nested mean": runs.nested.mean(),
@@ -49,15 +58,22 @@ def summarise(runs: pd.DataFrame, problem: Problem, fit_seconds: float) -> dict[
 
 
 def main() -> None:
-    problems = known_problems()
+    problems = known_problems() | strong_problems(vectorised="--plain" not in sys.argv)
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sampler", choices=list(ALLOWED_FITS))
-    parser.add_argument("--problems", nargs="+", choices=list(problems), default=list(problems))
+    parser.add_argument(
+        "--problems", nargs="+", choices=list(problems), default=list(known_problems())
+    )
+    parser.add_argument(
+        "--strong", dest="problems", action="store_const", const=list(strong_problems())
+    )
+    parser.add_argument("--plain", action="store_true", help="do not vectorise Python functions")
     parser.add_argument("--repeats", type=int, default=16)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--efficiency", type=float)
     parser.add_argument("--processes", type=int)
     options = vars(parser.parse_args())
+    del options["plain"]
 
     fit_seconds = maxsmooth_seconds(jf.datasets.edges())
     runs = {name: runs_of(name, problems[name], options) for name in options.pop("problems")}

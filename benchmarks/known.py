@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 import jointfit as jf
-from common import DAMPED, FLAT, FOREGROUND, RIPPLE, TROUGH
+from common import DAMPED, FLAT, FOREGROUND, NOISE, RIPPLE, TROUGH
 from jointfit.foregrounds import Foreground
 from jointfit.models import Gaussian, Model, Sinusoid
 
 ROOT = Path(__file__).parents[1]
-ALLOWED_OFFSET = {"clean": 0.02, "spiky": 0.06, "hardest": 0.25}
+ALLOWED_OFFSET = {"clean": 0.02, "spiky": 0.06, "hardest": 0.25, "strong": 0.03, "free": 0.15}
 
 
 class Problem(NamedTuple):
@@ -21,6 +21,7 @@ class Problem(NamedTuple):
     spectrum: jf.Spectrum
     model: Model
     foreground: Foreground = FOREGROUND
+    noise: jf.WhiteNoise = NOISE
 
 
 def known_problems() -> dict[str, Problem]:

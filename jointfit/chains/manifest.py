@@ -24,7 +24,7 @@ from jointfit.samplers.options import Settings
 from jointfit.spectrum import Spectrum
 
 # Raise this with any change that an earlier release could misread, and migrate in `read_manifest`.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 @dataclass(frozen=True)

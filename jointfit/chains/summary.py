@@ -58,6 +58,12 @@ class Summary(RunLog):
     def is_refined(self) -> bool:
         return bool(self.refinement and self.refinement.is_used)
 
+    @property
+    def is_lower_bound(self) -> bool:
+        """Whether its refinement had not converged, or its posterior runs past a prior's reach."""
+        is_unconverged = self.refinement and self.refinement.is_lower_bound
+        return bool(is_unconverged or self.diagnostics.beyond_reach)
+
     def encoded(self) -> bytes:
         return to_json(asdict(self))
 

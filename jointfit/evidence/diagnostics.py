@@ -15,7 +15,7 @@ from jointfit.evidence.statistics import effective_samples, quantiles
 from jointfit.evidence.whiteness import Leftover, whiteness_p_value
 from jointfit.likelihoods import Decomposition
 from jointfit.likelihoods.false_signals import exposed_spectra, false_signal_warning
-from jointfit.samplers.integrand import deviates
+from jointfit.likelihoods.integrand import deviates
 
 # An atlas makes hundreds of these tests, so each must rarely raise a false alarm.
 _ALARM = 1e-3

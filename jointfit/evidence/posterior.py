@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -15,9 +14,11 @@ from jointfit.evidence.product import product_estimate, product_run
 from jointfit.evidence.verdict import Verdict, of_product
 from jointfit.likelihoods.joint import Joint
 from jointfit.likelihoods.marginal import Marginal
+from jointfit.likelihoods.peaks.hopping import PeakFinder
 from jointfit.samplers.nested_run import NestedRun
 from jointfit.samplers.seeds import Stream
 
+_LIKELIEST, _CLIMBS = 20, 3
 _UNKNOWN_LOSS = 1.0  # The least error of an evidence that leaves out part of the posterior.
 
 
@@ -67,7 +68,8 @@ class Posterior:
 
     @cached_property
     def best_point(self) -> FloatArray:
-        return np.concatenate([_polished(part) for part in self.parts])[self._order]
+        generator = self.stream.generator("best point")
+        return np.concatenate([_summit(part, generator) for part in self.parts])[self._order]
 
     def draws(self, count: int) -> FloatArray:
         """Equally weighted points."""
@@ -78,28 +80,13 @@ class Posterior:
         return parts[0] if len(parts) == 1 else product_estimate(parts, self._order, generator)
 
 
-def _polished(part: Part) -> FloatArray:
-    """The peak above the likeliest sample: a sampler stops well short of it."""
-    from scipy.optimize import minimize
-
-    marginal, dimensions = part.marginal, len(part.marginal.axes)
-    # The nested run follows the guide, and has no noise from levels that it integrated out.
-    likeliest = part.run.cube[-20:, marginal.axes]
-    drawn = part.best.cubes[np.argsort(part.best.log_likelihood)[-20:]][:, marginal.axes]
-
-    def cost(cube: FloatArray) -> float:
-        return -marginal.at_best_levels(cube[None])[1].item()
-
-    likeliest = np.array(sorted([*likeliest, *drawn], key=cost)[:20])
-    peak: FloatArray = likeliest[0]
-    if dimensions:
-        steps = likeliest.std(axis=0) * np.where(peak < 0.5, 1, -1)
-        options: Any = {
-            "initial_simplex": np.vstack([peak, peak + np.diag(steps)]),
-            "maxfev": 250 * dimensions,
-            "xatol": 1e-6,
-            "fatol": 1e-6,
-        }
-        bounds = [(0.0, 1.0)] * dimensions
-        peak = minimize(cost, peak, method="Nelder-Mead", bounds=bounds, options=options).x
-    return marginal.at_best_levels(peak[None])[0].ravel()
+def _summit(part: Part, generator: np.random.Generator) -> FloatArray:
+    """The peak above the likeliest samples: a sampler stops well short of it."""
+    finder = PeakFinder.of_likelihood(part.marginal, generator)
+    integrand = finder.integrand
+    if integrand.dimensions:
+        # The nested run follows the guide, and has no noise from levels that it integrated out.
+        drawn = part.best.cubes[np.argsort(part.best.log_likelihood)[-_LIKELIEST:]]
+        points = integrand.from_cube(np.vstack([part.run.cube[-_LIKELIEST:], drawn]))
+        finder.climb(points[np.argsort(-integrand.scores(points).values)[:_CLIMBS]])
+    return part.marginal.at_best_levels(integrand.to_cube(finder.summit()[None])).ravel()

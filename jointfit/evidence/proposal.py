@@ -5,59 +5,96 @@ from dataclasses import replace
 import numpy as np
 
 from jointfit._types import FloatArray
-from jointfit.samplers.integrand import Integrand
+from jointfit.evidence.bent import BentMixture
+from jointfit.evidence.statistics import clipped, log_sum
+from jointfit.likelihoods.integrand import Integrand
+from jointfit.likelihoods.peaks.climbing import Peaks
 from jointfit.samplers.mixture import Mixture
 
-# Shares of the draws: the fitted mixture, the peaks just found, the main peaks with one model
-# component left free, and the whole prior. The last two bound the weight of whatever was missed.
+# Shares of the straight draws: the fitted mixture, the peaks just found, the main peaks with one
+# model component left free, and the whole prior. The last two bound the weight of what was missed.
 _FITTED, _FOUND, _RELEASED, _PRIOR = 0.65, 0.23, 0.1, 0.02
+_BENT = 0.65  # The share of all draws, once there is a bent mixture.
 _MAIN_PEAKS = 4
 _MOST_COMPONENTS = 96
+_BENT_SIZES = (10, 3)  # In turn: many components fit closely, and few reach further.
 _WIDENING = 1.2  # Too narrow a proposal does far more harm than too wide a one.
-_CLIPPED_WEIGHTS = 30
 _STEPS = 2
 
 
-def proposal(integrand: Integrand, fitted: Mixture, found: Mixture) -> Mixture:
-    main = fitted.select(np.argsort(-fitted.weights)[:_MAIN_PEAKS])
-    return Mixture.blend(
-        (_FITTED, replace(_evened(fitted), scales=_WIDENING * fitted.scales)),
-        (_FOUND, found),
-        *((_RELEASED / len(integrand.blocks), main.released(axes)) for axes in integrand.blocks),
-        (_PRIOR, Mixture.unit(integrand.periods)),
-    )
+class Proposal:
+    """Straight components for the many peaks, and bent ones too if `bend` has been called."""
 
+    def __init__(self, integrand: Integrand, fitted: Mixture) -> None:
+        self._integrand, self._fitted, self._found = integrand, fitted, fitted
+        self._bent: list[BentMixture] = []
+        self._bends = 0
+        self._blend()
 
-def around(
-    integrand: Integrand, starts: Mixture, peaks: Mixture, generator: np.random.Generator
-) -> Mixture:
-    """Components for what a search found.
+    def draw(self, count: int, generator: np.random.Generator) -> FloatArray:
+        """Those of `count` draws that are not lost."""
+        straight, *bent = generator.multinomial(count, self._shares)
+        points, is_kept = self._straight.draw(straight, generator)
+        drawn = (each.draw(own, generator) for each, own in zip(self._bent, bent, strict=True))
+        return np.vstack([points[is_kept], *drawn])
 
-    A peak may be narrow in one model component only by chance, so each also has one left free.
-    """
-    freed = generator.integers(len(integrand.blocks), size=len(peaks))
-    others = [
-        (np.mean(freed == number), peaks.select(freed == number).released(axes))
-        for number, axes in enumerate(integrand.blocks)
-        if len(integrand.blocks) > 1
-    ]
-    return Mixture.blend((1, starts), (1, peaks), *others)
+    def log_density(self, points: FloatArray) -> FloatArray:
+        terms = [self._straight.log_density(points), *(b.log_density(points) for b in self._bent)]
+        return log_sum(np.log(self._shares)[:, None] + terms)
 
+    def add_peaks(self, starts: Peaks, peaks: Peaks, generator: np.random.Generator) -> None:
+        """Put components where a search has just been, until the next one.
 
-def adapted(fitted: Mixture, found: Mixture, points: FloatArray, weights: FloatArray) -> Mixture:
-    """The fitted mixture and the peaks just found, refitted together to weighted draws."""
-    # Otherwise one lucky draw would take a component for itself.
-    weights = np.minimum(weights, np.sort(weights)[-min(_CLIPPED_WEIGHTS, len(weights) // 10 + 1)])
-    weights = weights / weights.sum()
-    mixture = Mixture.blend((_FITTED, _evened(fitted)), (_FOUND, found))
-    for _ in range(_STEPS):
-        mixture = mixture.refitted(points, weights)
-    if len(mixture) > _MOST_COMPONENTS:
-        # A component is worth as much as the weights would rise without it.
-        blocks = mixture.shares(points)
-        worth = np.sum([shares / (1.01 - shares) @ weights[rows] for rows, _, shares in blocks], 0)
-        mixture = mixture.select(np.argsort(-worth)[:_MOST_COMPONENTS])
-    return mixture.select(mixture.weights > 1e-6)
+        A peak may be narrow in one model component only by chance, so each also has one left free.
+        """
+        blocks, tops = self._integrand.blocks, self._at(peaks)
+        freed = generator.integers(len(blocks), size=len(peaks))
+        others = [
+            (np.mean(freed == number), tops.select(freed == number).released(axes))
+            for number, axes in enumerate(blocks)
+            if len(blocks) > 1
+        ]
+        self._found = Mixture.blend((1, self._at(starts)), (1, tops), *others)
+        self._blend()
+
+    def adapt(self, points: FloatArray, weights: FloatArray) -> None:
+        """Refit the fitted mixture and the peaks just found, together, to weighted draws."""
+        weights = clipped(weights)
+        mixture = Mixture.blend((_FITTED, _evened(self._fitted)), (_FOUND, self._found))
+        for _ in range(_STEPS):
+            mixture = mixture.refitted(points, weights)
+        if len(mixture) > _MOST_COMPONENTS:
+            # A component is worth as much as the weights would rise without it.
+            blocks = mixture.shares(points)
+            worth = np.sum([own / (1.01 - own) @ weights[rows] for rows, _, own in blocks], 0)
+            mixture = mixture.select(np.argsort(-worth)[:_MOST_COMPONENTS])
+        self._fitted = mixture.select(mixture.weights > 1e-6)
+        self._blend()
+
+    def bend(self, points: FloatArray, weights: FloatArray, generator: np.random.Generator) -> None:
+        """Fit a new bent mixture. The one before it stays, since they fail in different places."""
+        self._bends += 1
+        most = _BENT_SIZES[self._bends % len(_BENT_SIZES)]
+        bent = BentMixture.fitted_to(self._integrand, points, weights, most, generator)
+        self._bent = [*self._bent[-1:], bent]
+        self._blend()
+
+    def _at(self, peaks: Peaks) -> Mixture:
+        scales = np.linalg.inv(peaks.curvatures)
+        scales = (scales + scales.swapaxes(1, 2)) / 2
+        return Mixture(np.ones(len(peaks)), peaks.points, scales, self._integrand.periods)
+
+    def _blend(self) -> None:
+        fitted, blocks = self._fitted, self._integrand.blocks
+        main = fitted.select(np.argsort(-fitted.weights)[:_MAIN_PEAKS])
+        self._straight = Mixture.blend(
+            (_FITTED, replace(_evened(fitted), scales=_WIDENING * fitted.scales)),
+            (_FOUND, self._found),
+            *((_RELEASED / len(blocks), main.released(axes)) for axes in blocks),
+            (_PRIOR, Mixture.unit(fitted.periods)),
+        )
+        count = len(self._bent)
+        self._shares = np.array([1 - _BENT, *[_BENT / count] * count] if count else [1.0])
 
 
 def _evened(mixture: Mixture) -> Mixture:

@@ -16,8 +16,21 @@ class Combined:
     log_evidence: float
     error: float
     excess_scatter: float | None
+    is_lower_bound: bool = False
 
 
 def combine_repeats(values: Sequence[float], errors: Sequence[float]) -> Combined:
+    """For runs that are as likely to be high as low."""
     ratio = excess_scatter(values, errors)
     return Combined(float(np.mean(values)), math.hypot(*errors) / len(errors) * (ratio or 1), ratio)
+
+
+def combine_lower_bounds(values: Sequence[float], errors: Sequence[float]) -> Combined:
+    """For runs of which some fell short.
+
+    Z itself is unbiased where ln Z is not, so it is Z that is averaged. The runs may all lack the
+    same part of the posterior, so the error does not shrink with their number.
+    """
+    mean = float(np.logaddexp.reduce(values)) - math.log(len(values))
+    error = math.sqrt(np.mean(np.square(errors)) + np.var(values))
+    return Combined(mean, error, excess_scatter(values, errors), is_lower_bound=True)

@@ -9,8 +9,8 @@ import numpy as np
 from jointfit._types import FloatArray, IndexArray
 from jointfit.evidence.nested import Estimate
 from jointfit.evidence.statistics import thinned
+from jointfit.likelihoods.integrand import Integrand
 from jointfit.likelihoods.marginal import Corrections
-from jointfit.samplers.integrand import Integrand
 
 _TEMPERING = 0.25  # A point's chance of being corrected goes as this power of its weight.
 

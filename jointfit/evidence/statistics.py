@@ -30,7 +30,21 @@ def mean_and_deviation(values: FloatArray, weights: FloatArray) -> tuple[float, 
 
 def effective_samples(weights: FloatArray) -> float:
     """Kish's measure: how many equally weighted points would tell as much."""
-    return float(weights.sum() ** 2 / (weights @ weights)) if weights.any() else 0.0
+    scaled = weights / (weights.max(initial=0) or 1)  # Their squares could underflow.
+    return float(scaled.sum() ** 2 / (scaled @ scaled)) if weights.any() else 0.0
+
+
+def clipped(weights: FloatArray) -> FloatArray:
+    """Weights of sum 1, of which the heaviest 30 are equal, so that no lucky draw rules a fit."""
+    positive = np.sort(weights[weights > 0])
+    weights = np.minimum(weights, positive[-min(30, len(positive) // 10 + 1)])
+    return np.asarray(weights / weights.sum())
+
+
+def log_sum(terms: FloatArray) -> FloatArray:
+    """ln Σ exp(terms) over the first axis."""
+    top = terms.max(axis=0)
+    return np.asarray(top + np.log(np.exp(terms - top).sum(axis=0)))
 
 
 def thinned(

@@ -12,6 +12,7 @@ from jointfit.priors import Prior
 # Priors are followed this many normal deviates out, as far as a probability can be told from 1.
 REACH = 8.0
 _LARGEST_LOG_CHI2 = 700.0
+_NUDGE = 1e-3
 _LARGEST_CHI2 = math.exp(_LARGEST_LOG_CHI2)
 
 
@@ -58,6 +59,14 @@ class LevelIntegral:
         if cell not in self._cells:
             self._cells[cell] = self._knots(int(cell) + np.arange(2)).tolist()
         return float(_cubic(part, *self._cells[cell]))
+
+    def effective(self, chi2: FloatArray) -> FloatArray:
+        """The fixed level at which the log-likelihood would fall with chi-squared as this does."""
+        chi2 = np.maximum(chi2, TINY)
+        fall = self(chi2) - self(chi2 * (1 + _NUDGE))
+        # A near-perfect fit has no measurable fall, and leaves the level at its least.
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(fall > 1e-9, np.sqrt(_NUDGE * chi2 / (2 * fall)), self._levels[0])
 
     def levels(self, probabilities: FloatArray) -> FloatArray:
         return np.maximum(self._prior.quantile(probabilities), TINY)

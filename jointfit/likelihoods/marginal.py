@@ -10,11 +10,19 @@ from jointfit._rows import Rows
 from jointfit._types import FloatArray, IndexArray
 from jointfit.likelihoods.joint import Joint
 from jointfit.likelihoods.level import LevelIntegral, level_terms
-from jointfit.likelihoods.observation import Observation
+from jointfit.likelihoods.observation import Fits, Observation
 from jointfit.models import Component
 
 _DRAWS = 8  # Of a smooth foreground, for one spectrum's correction.
 _MOST_STRATA = 6
+# MultiNest redraws, and anesthetic drops, points of very low likelihood. Either would shrink
+# the prior and raise the evidence, so values below this are squeezed, keeping their order.
+SQUEEZE_BELOW = -1e20
+
+
+def squeezed(values: FloatArray | float) -> FloatArray:
+    excess = np.maximum(values / SQUEEZE_BELOW, 1)
+    return np.where(excess > 1, SQUEEZE_BELOW * (1 + np.log(excess)), values)
 
 
 @dataclass(frozen=True)
@@ -26,6 +34,18 @@ class Scores(Rows):
 
     values: FloatArray
     chi2: FloatArray | None = None
+
+
+@dataclass(frozen=True)
+class Misfits(Rows):
+    """Scores, with the residuals of all the spectra side by side, whitened for a level of 1.
+
+    Dividing each spectrum's by its column of `levels` puts them in sigma.
+    """
+
+    values: FloatArray
+    residuals: FloatArray
+    levels: FloatArray
 
 
 @dataclass(frozen=True)
@@ -52,12 +72,22 @@ class _Term:
     def level_axis(self) -> int:
         return int(self.axes[self.observation.covariance.level_axis])
 
+    def guide(self, fits: Fits, thetas: FloatArray, over: LevelIntegral | None) -> FloatArray:
+        """Integrated `over` the level, or else at the likeliest, which may be the only one."""
+        each = self.observation
+        if over:
+            return each.finite(fits.constant + over(fits.chi2), thetas)
+        terms = level_terms(fits.chi2, each.best_levels(fits.chi2), each.freedom)
+        return each.finite(fits.constant + terms, thetas)
+
 
 class Marginal:
     """Its points are those of the cube of `space` without the levels, which leaves `axes`.
 
     Attributes
     ----------
+    is_fast
+        Whether it takes arrays whole: it is compiled, or its Python functions are vectorised.
     is_guided
         Whether its scores are those of a guide, and so need `corrections`.
     smooth_integrals
@@ -78,6 +108,8 @@ class Marginal:
             for sampled in [each.covariance.level_axis is not None]
         ]
         self.is_compiled = all(o.signal.is_compiled and any(o.solvers) for o in observations)
+        self.is_fast = all(o.signal.is_vectorised and any(o.solvers) for o in observations)
+        self.residual_counts = np.array([each.residual_count for each in observations])
         self.is_guided = any(each.is_guided for each in observations)
         self.smooth_integrals = sum(bool(o.integral and o.is_constrained) for o in observations)
         self.prior_error = sum(each.integral.error for each in observations if each.integral)
@@ -96,16 +128,23 @@ class Marginal:
     def scores(self, cubes: FloatArray) -> Scores:
         thetas, total = self._thetas(cubes), np.zeros(len(cubes))
         for term in self._terms:
-            observation, own = term.observation, thetas[:, term.axes]
-            fits = observation.fits(own)
-            if term.level:
-                values = term.level(fits.chi2)
-            else:
-                values = level_terms(
-                    fits.chi2, observation.covariance.levels(own), observation.freedom
-                )
-            total += observation.finite(fits.constant + values, own)
-        return Scores(total, fits.chi2 if len(self._terms) == 1 else None)
+            fits = term.observation.fits(own := thetas[:, term.axes])
+            total += term.guide(fits, own, term.level)
+        return Scores(squeezed(total), fits.chi2 if len(self._terms) == 1 else None)
+
+    def misfits(self, cubes: FloatArray, *, at_best_levels: bool = False) -> Misfits:
+        """The scores with their residuals; or the guide with each level at its likeliest."""
+        thetas, total, residuals, levels = self._thetas(cubes), np.zeros(len(cubes)), [], []
+        for term in self._terms:
+            fits = term.observation.fits(own := thetas[:, term.axes], residuals=True)
+            over = None if at_best_levels else term.level
+            total += term.guide(fits, own, over)
+            residuals.append(fits.residuals)
+            levels.append(
+                over.effective(fits.chi2) if over else term.observation.best_levels(fits.chi2)
+            )
+        whole = np.hstack(residuals) if len(residuals) > 1 else residuals[0]
+        return Misfits(total, whole, np.column_stack(levels))
 
     def corrections(self, rows: FloatArray) -> Corrections:
         """Each row is a point, followed by a random number for a seed."""
@@ -139,16 +178,11 @@ class Marginal:
                 values -= term.level(chi2)
         return whole, values
 
-    def at_best_levels(self, cubes: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The parameters at each point with the likeliest levels, and the guide there."""
-        thetas, total = self._thetas(cubes), np.zeros(len(cubes))
-        for term in self._terms:
-            fits = term.observation.fits(thetas[:, term.axes])
-            levels = term.observation.best_levels(fits.chi2)
-            total += fits.constant + level_terms(fits.chi2, levels, term.observation.freedom)
-            if term.level:
-                thetas[:, term.level_axis] = levels
-        return thetas, total
+    def at_best_levels(self, cubes: FloatArray) -> FloatArray:
+        """The parameters at each point, with the likeliest levels."""
+        thetas, levels = self._thetas(cubes), self.misfits(cubes, at_best_levels=True).levels
+        thetas[:, self._level_axes] = levels[:, [term.level is not None for term in self._terms]]
+        return thetas
 
     def _at_median_levels(self, cubes: FloatArray) -> FloatArray:
         whole = np.full((*cubes.shape[:-1], len(self.space.free)), 0.5)

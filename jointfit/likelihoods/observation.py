@@ -87,6 +87,7 @@ class Observation:
             self.is_closed = self.integral.is_linear and not covariance.has_sampled_shape
         self._normal = self.integral.normal if self.integral else None
         self._step = self.solvers.step if self._normal else np.empty(0)
+        self.residual_count = len(spectrum) + (foreground.terms if self._normal else 0)
         is_tangent = self._normal is not None and covariance.level_axis is not None
         self.is_guided = is_tangent or not self.is_closed
         # Every copy makes this fit, so that all of them start with the same solver state.

@@ -33,6 +33,8 @@ class CompiledTerm(Modifiable):
 class PythonTerm(Modifiable):
     """A component whose formula the kernel cannot run."""
 
+    vectorised: bool
+
     @abstractmethod
     def curve(self, frequency: FloatArray, free: Mapping[str, Any]) -> FloatArray:
         """The curve for these values of the free parameters, known to be finite."""
@@ -72,6 +74,7 @@ class Evaluator:
             if isinstance(component, PythonTerm)
         ]
         self.is_compiled = not self._functions
+        self.is_vectorised = all(function.vectorised for function, _, _ in self._functions)
         self._sampled = [slot for _, slots, _ in self._functions for slot in slots.values()]
         self._frequency, self._is_checked = frequency, self.is_compiled
         self._signal = np.zeros(len(frequency))

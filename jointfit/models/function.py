@@ -42,7 +42,6 @@ class Function(Component, PythonTerm):
 
     kind = "function"
     function: Callable[..., Any]
-    vectorised: bool
     _reference: str
     _origin: tuple[int, int]
     _positional: dict[str, Any]

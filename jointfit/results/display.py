@@ -53,6 +53,10 @@ def _cells(row: Any) -> list[str]:
     if math.isnan(row.log_evidence):
         return ["-"] * (len(_HEADINGS) - 1) + [row.status.upper()]
     is_best = row.delta_log_evidence == 0 and not row.tied_with
+    notes = {
+        "ln Z is a lower bound": row.is_lower_bound,
+        f"cannot be told apart from {row.tied_with}": row.tied_with,
+    }
     return [
         _with_error(row.log_evidence, row.log_evidence_error),
         "best" if is_best else _with_error(row.delta_log_evidence, row.delta_log_evidence_error),
@@ -60,7 +64,7 @@ def _cells(row: Any) -> list[str]:
         f"{row.kl_divergence:.1f}",
         str(row.parameters),
         temperature(row.rms),
-        f"cannot be told apart from {row.tied_with}" if row.tied_with else "",
+        "; ".join(note for note, applies in notes.items() if applies),
     ]
 
 

@@ -30,6 +30,7 @@ _COLUMNS: dict[str, Any] = {
     "status": object,
     "nested_log_evidence": float,
     "nested_log_evidence_error": float,
+    "is_lower_bound": bool,
 }
 
 
@@ -42,7 +43,7 @@ def are_tied(better: Result, worse: Result) -> bool:
 def is_in_contention(best: Result, other: Result) -> bool:
     """Whether the odds against it could be under 150 to 1, allowing for three times the error."""
     error = math.hypot(best.log_evidence_error, other.log_evidence_error)
-    return best.log_evidence - other.log_evidence < 5 + 3 * error
+    return other.is_lower_bound or best.log_evidence - other.log_evidence < 5 + 3 * error
 
 
 def ranking_obstacle(results: Mapping[str, Result]) -> str | None:
@@ -86,13 +87,17 @@ def rank(
             "status": FINISHED,
             "nested_log_evidence": result.nested_log_evidence,
             "nested_log_evidence_error": result.nested_log_evidence_error,
+            "is_lower_bound": result.is_lower_bound,
         }
         for name, result in results.items()
     }
     if rankable and results:
         rows = {name: rows[name] | standing for name, standing in _standings(results)}
     rows |= {name: {"status": status} for name, status in missing.items()}
-    table = pd.DataFrame([{"tied_with": ""} | row for row in rows.values()], columns=list(_COLUMNS))
+    table = pd.DataFrame(
+        [{"tied_with": "", "is_lower_bound": False} | row for row in rows.values()],
+        columns=list(_COLUMNS),
+    )
     return table.astype(_COLUMNS).set_axis(pd.Index(list(rows), name="set"))
 
 

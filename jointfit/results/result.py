@@ -45,13 +45,18 @@ class Result:
 
     @property
     def log_evidence(self) -> float:
-        """The best estimate of ln Z: the mean over the repeats, or over those that are refined."""
+        """The best estimate of ln Z, from all the repeats or from those that are refined."""
         return self._stored.evidence.log_evidence
 
     @property
     def log_evidence_error(self) -> float:
         """Its standard error, taken from the repeats' scatter if that exceeds what they quote."""
         return self._stored.evidence.error
+
+    @property
+    def is_lower_bound(self) -> bool:
+        """Whether ln Z may be too low by more than its error. `warnings` then says why."""
+        return self._stored.evidence.is_lower_bound
 
     @property
     def nested_log_evidence(self) -> float:
@@ -161,6 +166,7 @@ class Result:
                 "refined": run.is_refined,
                 "refinement_calls": run.refinement.calls if run.refinement else 0,
                 "posterior_root": record.posterior_root,
+                "is_lower_bound": run.is_lower_bound,
             }
             for record in self._stored.records
             for run in [record.summary]
@@ -195,7 +201,8 @@ class Result:
         p_value = self.insertion_p_value
         insertion = "not available" if p_value is None else f"p = {p_value:.2g}"
         return (
-            f"{self.name}: log-evidence {self.log_evidence:.2f} ± {self.log_evidence_error:.2f}, "
+            f"{self.name}: log-evidence {self.log_evidence:.2f} ± {self.log_evidence_error:.2f}"
+            f"{' (a lower bound)' * self.is_lower_bound}, "
             f"best-fit RMS {display.temperature(self.rms)}, insertion-index test {insertion}"
         )
 

@@ -1,7 +1,10 @@
 """Stored draws as anesthetic's tables."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from jointfit.chains.record import Draws, Record
 from jointfit.evidence.anesthetic import import_anesthetic
@@ -19,10 +22,15 @@ def nested_samples(records: Sequence[Record]) -> Any:
     return runs[0] if len(runs) == 1 else anesthetic.samples.merge_nested_samples(runs)
 
 
-def posterior_samples(records: Sequence[Record]) -> Any:
-    """`Samples` of runs that are all refined, or all unrefined."""
+def posterior_samples(records: Sequence[Record], *, by_evidence: bool) -> Any:
+    """`Samples` of runs that are all refined, or all unrefined.
+
+    They count equally, or `by_evidence`, which discounts a run that lacks the main peak.
+    """
     if all(record.has_posterior for record in records):
-        draws = Draws.joined([record.posterior() for record in records])
+        logs = np.array([record.summary.log_evidence for record in records]) * by_evidence
+        pairs = zip(map(Record.posterior, records), np.exp(logs - logs.max()), strict=True)
+        draws = Draws.joined([replace(each, weights=share * each.weights) for each, share in pairs])
         points, values, weights = draws.points, draws.log_likelihood, draws.weights
     else:
         nested = nested_samples(records)

@@ -7,12 +7,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from jointfit._types import Description
 from jointfit.chains.record import Record
 from jointfit.chains.summary import Summary
 from jointfit.errors import InputError
 from jointfit.evidence.diagnostics import combined_p_value, warnings_from
-from jointfit.evidence.repeats import Combined, combine_repeats
+from jointfit.evidence.repeats import Combined, combine_lower_bounds, combine_repeats
 from jointfit.evidence.verdict import doubts
 from jointfit.likelihoods.joint import Joint
 from jointfit.likelihoods.problem import Problem
@@ -21,6 +23,8 @@ from jointfit.results.curves import Curves, read_curves
 from jointfit.results.samples import nested_samples, posterior_samples
 from jointfit.samplers.options import Settings
 from jointfit.spectrum import Spectrum
+
+_SPLIT = 0.1
 
 
 @dataclass
@@ -48,7 +52,12 @@ class StoredSet:
     @cached_property
     def evidence(self) -> Combined:
         runs = [record.summary for record in self.counted]
-        return combine_repeats([r.log_evidence for r in runs], [r.log_evidence_error for r in runs])
+        parts = [run.log_evidence for run in runs], [run.log_evidence_error for run in runs]
+        mean = combine_repeats(*parts)
+        # Refinements differ by so much only if some lack a peak, and then so may all.
+        is_split = self.summary.is_refined and mean.excess_scatter and np.ptp(parts[0]) > _SPLIT
+        is_short = is_split or any(run.is_lower_bound for run in runs)
+        return combine_lower_bounds(*parts) if is_short else mean
 
     @cached_property
     def nested_evidence(self) -> Combined:
@@ -65,7 +74,8 @@ class StoredSet:
     def warnings(self) -> Iterator[str]:
         evidence, refinement = self.evidence, self.summary.refinement
         verdicts = [run.summary.refinement for run in self.counted if run.summary.refinement]
-        if len(verdicts) == len(self.counted) > 1:  # Repeats reach a precision together.
+        if len(verdicts) == len(self.counted) > 1 and not evidence.is_lower_bound:
+            # Repeats reach a precision together.
             error = evidence.error / (evidence.excess_scatter or 1.0)
             verdicts = [replace(each, log_evidence_error=error) for each in verdicts]
         yield from ChainMap(*map(doubts, verdicts)).values()  # One line of each kind.
@@ -74,9 +84,11 @@ class StoredSet:
             diagnostics = replace(diagnostics, insertion_p_value=None, is_flat=refinement.is_flat)
         yield from warnings_from(diagnostics, is_refined=refinement is not None)
         if ratio := evidence.excess_scatter:
+            bound = ". So ln Z is a lower bound, and the posterior may be incomplete"
             yield (
                 f"its {len(self.counted)} repeats scatter {ratio:.1f} times as much as their "
-                "quoted error, and the error shown is widened to match"
+                f"quoted error, and the error shown is widened to match"
+                f"{bound * evidence.is_lower_bound}"
             )
         if left_out := len(self.records) - len(self.counted):
             yield (
@@ -90,7 +102,7 @@ class StoredSet:
 
     @cached_property
     def posterior(self) -> Any:
-        return posterior_samples(self.counted)
+        return posterior_samples(self.counted, by_evidence=self.evidence.is_lower_bound)
 
     @cached_property
     def curves(self) -> dict[str, Curves]:

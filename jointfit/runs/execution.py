@@ -80,8 +80,8 @@ def _prepare_folder(plan: Plan, request: Request, pending: list[tuple[str, int]]
     for name in plan.asked.sets:
         if not plan.stored or name not in plan.stored.sets:
             plan.folder.remove(f"{SETS}/{folder_name(name)}")
-    # A folder of format 1 that gains nothing stays readable by the release that wrote it.
-    if pending or not plan.is_upgrade:
+    # A folder that gains no run stays readable by the release that wrote it.
+    if pending or not (plan.is_upgrade or plan.manifest == plan.stored):
         write_manifest(plan.folder, plan.manifest, request.spectrum)
     for name, repeat in pending:
         plan.folder.remove(run_path(name, repeat))

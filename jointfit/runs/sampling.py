@@ -5,33 +5,38 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from typing import Any
 
-from jointfit._types import Description
+from jointfit._types import Description, FloatArray
 from jointfit.chains.encoding import digest, from_npz, spectrum_checksums, to_json, to_npz
-from jointfit.chains.summary import RunLog
+from jointfit.chains.summary import RunLog, typed
 from jointfit.errors import ModelError
+from jointfit.evidence.allowance import Allowance
 from jointfit.evidence.nested import Estimate, weigh
 from jointfit.evidence.posterior import Part, Posterior
-from jointfit.evidence.refinement import allowed_calls, refine
+from jointfit.evidence.refinement import explore, refine
 from jointfit.evidence.reweighting import affordable, corrected
-from jointfit.evidence.search import explore
 from jointfit.evidence.verdict import Verdict, reconcile
+from jointfit.likelihoods.integrand import Integrand
 from jointfit.likelihoods.marginal import Corrections, Marginal, Scores
+from jointfit.likelihoods.peaks.climbing import Ascent, Peaks, climb_from
+from jointfit.likelihoods.peaks.hopping import PeakFinder
 from jointfit.likelihoods.problem import Problem
 from jointfit.samplers.choice import tuned_for
-from jointfit.samplers.integrand import Integrand
 from jointfit.samplers.ledger import Ledger
 from jointfit.samplers.nested import run_nested
 from jointfit.samplers.nested_run import NestedRun
 from jointfit.samplers.options import Settings
 from jointfit.samplers.seeds import Stream
 from jointfit.workers.monitor import Monitor
+from jointfit.workers.sharing import RowFunctions
 
 # The checkpoint's files: the nested run that is being refined, and the parts that are finished.
 _NESTED, _PART = "nested.npz", "part-"
 # How many of a guide's nested points are corrected: to start a refinement, or to stand alone.
 _SEEDS, _UNREFINED = 1500, 8000
+_CALLS_PER_CLIMB = 64  # Roughly: it only spaces the checkpoints.
 
 
 @dataclass(frozen=True)
@@ -107,27 +112,25 @@ def _weighed(
     marginal: Marginal, run: NestedRun | None, settings: Settings, stream: Stream, monitor: Monitor
 ) -> Part | None:
     """All that follows the nested run; None on a rank that only helps."""
-    with monitor.sharing(marginal.scores) as shared:
+    with monitor.sharing(marginal.scores, marginal.misfits) as shared:
         if shared is None or run is None:
             return None
         monitor.kept[_NESTED] = _packed(run)
-        ledger, generator = Ledger("refinement", marginal, monitor), stream.generator("refinement")
-        score = ledger.recording(shared[0], Scores)
-        integrand = Integrand(marginal, score, ledger.recording(marginal.corrections, Corrections))
+        finder = _recorded_finder(marginal, shared, stream, monitor)
+        integrand, generator = finder.integrand, finder.generator
         count = affordable(integrand, _SEEDS if settings.refine else _UNREFINED)
         guided = weigh(run)
         nested = best = corrected(integrand, guided, count, generator)
         account = None
         if precision := settings.precision:
-            budget = allowed_calls(precision, run.calls, is_compiled=marginal.is_compiled)
-            others = [] if settings.sampler == "batch" else explore(integrand, budget, generator)
+            allowed = Allowance.of(marginal, precision, run.calls)
+            is_explored = settings.sampler == "batch"
+            others = [] if is_explored else explore(integrand, allowed.usual, generator)
             runs = [nested, *(corrected(integrand, each, count, generator) for each in others)]
-            if marginal.is_compiled:  # Only a Python model's allowance has to cover that too.
-                budget += integrand.calls
-            refinement = refine(integrand, runs, precision, budget, generator)
-            best, account = reconcile(
-                nested, refinement, precision, is_compiled=marginal.is_compiled
-            )
+            if marginal.is_fast:  # Only a plain function's allowance has to cover that too.
+                allowed = Allowance(allowed.usual + integrand.calls, allowed.hard + integrand.calls)
+            refinement = refine(finder, runs, precision, allowed)
+            best, account = reconcile(nested, refinement, precision)
     marginal.forget()  # What follows must not depend on whether the calls were replayed.
     # Whoever reads the chain of a guide then still finds the likelihood's evidence.
     run = run.raised(nested.log_evidence - guided.log_evidence)
@@ -135,6 +138,22 @@ def _weighed(
         replace(e, error=math.hypot(e.error, marginal.prior_error)) for e in (nested, best)
     )
     return Part(marginal, run, nested, best, account)
+
+
+def _recorded_finder(
+    marginal: Marginal, shared: RowFunctions, stream: Stream, monitor: Monitor
+) -> PeakFinder:
+    """A finder whose calls, and its integrand's, are shared among the ranks and checkpointed."""
+    ledger, (score, misfits) = Ledger("refinement", marginal, monitor), shared
+    correct = ledger.recording(marginal.corrections, Corrections)
+    integrand = Integrand(marginal, ledger.recording(score, Scores), correct)
+
+    def climb(ascent: Ascent, starts: FloatArray) -> Peaks:
+        # Whole climbs are saved, since their residuals would take a hundred times the space.
+        function = partial(climb_from, integrand, misfits, ascent)
+        return ledger.recording(function, Peaks, _CALLS_PER_CLIMB)(starts)
+
+    return PeakFinder(integrand, stream.generator("refinement"), climb)
 
 
 def _saved_run(monitor: Monitor) -> NestedRun | None:
@@ -158,7 +177,7 @@ def _restored(marginal: Marginal, files: dict[str, bytes], prefix: str) -> Part 
         NestedRun(**run),
         Estimate(**nested),
         Estimate(**best),
-        account and Verdict(**account),
+        account and typed(Verdict, account),
     )
 
 

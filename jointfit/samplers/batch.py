@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from jointfit.samplers.integrand import Integrand
+from jointfit.likelihoods.integrand import Integrand
 from jointfit.samplers.moves import LivePoints, spread_out
 from jointfit.samplers.nested_run import ROUNDING, NestedRun
 from jointfit.samplers.options import Settings

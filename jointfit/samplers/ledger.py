@@ -20,7 +20,7 @@ from jointfit.workers.monitor import Monitor
 _Answers = TypeVar("_Answers", bound=Rows)
 
 # The most calls between chances of a checkpoint.
-_COMPILED_STRETCH, _PYTHON_STRETCH = 16384, 256
+_FAST_STRETCH, _PLAIN_STRETCH = 16384, 256
 # Another processor may round the points differently, which is harmless up to here.
 _SAME_POINTS = 1e-7
 
@@ -31,36 +31,38 @@ class Ledger:
     def __init__(self, name: str, marginal: Marginal, monitor: Monitor) -> None:
         self._index_file, self._values_file = f"{name}.json", f"{name}.f8"
         self._monitor, self._forget = monitor, marginal.forget
-        self._stretch = _COMPILED_STRETCH if marginal.is_compiled else _PYTHON_STRETCH
-        self._stretch *= monitor.ranks
+        self._stretch = monitor.ranks * (_FAST_STRETCH if marginal.is_fast else _PLAIN_STRETCH)
         self._since_pause = self._stretch
         # An entry has a fingerprint of the question, and each field of the answer.
         self._entries: list[tuple[list[float], list[FloatArray | None]]] = []
         self._unread = deque(self._saved_entries())
 
     def recording(
-        self, function: Callable[[FloatArray], _Answers], kind: type[_Answers]
+        self, function: Callable[[FloatArray], _Answers], kind: type[_Answers], cost: int = 1
     ) -> Callable[[FloatArray], _Answers]:
+        """`function`, with its answers saved. Each row counts as `cost` calls."""
+        size = max(1, self._stretch // cost)
+
         def recorded(rows: FloatArray) -> _Answers:
-            pieces = [rows[at : at + self._stretch] for at in range(0, len(rows), self._stretch)]
-            parts = [kind(*self._enter(function, piece)) for piece in pieces]
+            pieces = [rows[at : at + size] for at in range(0, len(rows), size)]
+            parts = [kind(*self._enter(function, piece, cost)) for piece in pieces]
             return kind.joined(parts) if parts else function(rows)
 
         return recorded
 
     def _enter(
-        self, function: Callable[[FloatArray], Rows], rows: FloatArray
+        self, function: Callable[[FloatArray], Rows], rows: FloatArray, cost: int
     ) -> list[FloatArray | None]:
         if self._since_pause >= self._stretch:
             self._pause()
-        self._since_pause += len(rows)
+        self._since_pause += cost * len(rows)
         question = [len(rows), float(rows.sum())]
         if self._unread and np.abs(np.subtract(self._unread[0][0], question)).max() > _SAME_POINTS:
             self._monitor.notice("its checkpoint was made with other arithmetic, so part is redone")
             self._unread.clear()
         fields = self._unread.popleft()[1] if self._unread else [*vars(function(rows)).values()]
         self._entries.append((question, fields))
-        self._monitor.calls += math.ceil(len(rows) / self._monitor.ranks)
+        self._monitor.calls += math.ceil(cost * len(rows) / self._monitor.ranks)
         return [each if each is None else each.copy() for each in fields]
 
     def _pause(self) -> None:

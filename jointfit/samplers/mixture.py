@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from jointfit._types import BoolArray, FloatArray, IndexArray
+from jointfit.likelihoods.integrand import wrapped
 from jointfit.samplers.kernel import student
 
 _BLOCK = 256  # Points at a time, so that the kernel's rows stay in the fastest cache.
@@ -161,11 +162,3 @@ class Mixture:
             falloff = np.empty((len(self), columns.shape[1]))
             student.falloffs(*components, columns, scratch, falloff)
             yield rows, falloff
-
-
-def wrapped(points: FloatArray, periods: FloatArray) -> FloatArray:
-    """The same points, within half a period of zero on each axis that has one."""
-    points = points.copy()
-    for axis in np.flatnonzero(periods):
-        points[..., axis] -= periods[axis] * np.rint(points[..., axis] / periods[axis])
-    return points

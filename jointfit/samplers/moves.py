@@ -8,9 +8,9 @@ import numpy as np
 
 from jointfit._rows import Rows
 from jointfit._types import FloatArray
+from jointfit.likelihoods.integrand import Integrand, wrapped
 from jointfit.likelihoods.marginal import Scores
-from jointfit.samplers.integrand import Integrand
-from jointfit.samplers.mixture import Mixture, wrapped
+from jointfit.samplers.mixture import Mixture
 
 _MOST_MOVES = 24
 _BEST_GUIDES, _BEST_SHARE = 0.2, 0.3

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from jointfit.likelihoods.integrand import Integrand
 from jointfit.likelihoods.marginal import Marginal, Scores
 from jointfit.samplers.batch import run_batch
 from jointfit.samplers.dynesty import run_dynesty
-from jointfit.samplers.integrand import Integrand
 from jointfit.samplers.ledger import Ledger
 from jointfit.samplers.multinest.run import run_multinest
 from jointfit.samplers.nested_run import NestedRun

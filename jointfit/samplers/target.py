@@ -3,23 +3,12 @@
 import sys
 from collections.abc import Callable
 
-import numpy as np
-
 from jointfit._types import FloatArray
-from jointfit.likelihoods.marginal import Marginal
+from jointfit.likelihoods.marginal import SQUEEZE_BELOW, Marginal, squeezed
 from jointfit.workers.monitor import Monitor
 
 # MultiNest stops cleanly, on all ranks, once it is given this value.
 STOP = sys.float_info.max
-
-# MultiNest redraws, and anesthetic drops, points of very low likelihood. Either would shrink
-# the prior and raise the evidence, so values below this are squeezed, keeping their order.
-_SQUEEZE_BELOW = -1e20
-
-
-def squeezed(values: FloatArray | float) -> FloatArray:
-    excess = np.maximum(values / _SQUEEZE_BELOW, 1)
-    return np.where(excess > 1, _SQUEEZE_BELOW * (1 + np.log(excess)), values)
 
 
 class Target:
@@ -52,7 +41,7 @@ class Target:
             return STOP
         finally:
             monitor.in_likelihood = False
-        return float(value if value >= _SQUEEZE_BELOW else squeezed(value))
+        return float(value if value >= SQUEEZE_BELOW else squeezed(value))
 
     def raise_error(self) -> None:
         """Raise what any rank's likelihood raised."""

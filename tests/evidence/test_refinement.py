@@ -5,16 +5,20 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.special import logsumexp
+from scipy.stats import norm
 
 import jointfit as jf
 import problems
 from jointfit.evidence import refinement
+from jointfit.evidence.allowance import Allowance
 from jointfit.evidence.nested import Estimate, weigh
+from jointfit.evidence.proposal import Proposal
 from jointfit.evidence.verdict import doubts, reconcile
+from jointfit.likelihoods.integrand import Integrand
 from jointfit.likelihoods.marginal import Marginal
+from jointfit.likelihoods.peaks.hopping import PeakFinder
 from jointfit.models import Function, Gaussian, Sinusoid
 from jointfit.samplers.batch import run_batch
-from jointfit.samplers.integrand import Integrand
 from jointfit.samplers.options import Settings
 from problems import FOREGROUND, FREQUENCY, NOISE, SPECTRUM, dip, midpoints
 
@@ -32,11 +36,10 @@ def nested_run(likelihood):
 def refined(likelihood, nested, precision=0.02, budget=10**6):
     """The best estimate, and the warnings by kind."""
     generator = np.random.default_rng(1)
-    found = refinement.refine(integrand_of(likelihood), [nested], precision, budget, generator)
+    finder = PeakFinder(integrand_of(likelihood), generator)
+    found = refinement.refine(finder, [nested], precision, Allowance(budget, budget))
     assert found.calls <= budget
-    best, account = reconcile(
-        nested, found, precision, is_compiled=Marginal(likelihood._joint).is_compiled
-    )
+    best, account = reconcile(nested, found, precision)
     return best, doubts(account)
 
 
@@ -98,9 +101,8 @@ def test_a_peak_hidden_from_the_refinement_draws_a_warning_and_widens_the_error(
         peak, 0.2, np.full((100, 1), 0.7), np.full(100, likelihood([0.7])), np.full(100, 0.01)
     )
     # With a proposal that never leaves the prior, only the nested run knows of the peak.
-    unit = refinement.Mixture.unit(np.zeros(1))
-    monkeypatch.setattr(refinement, "proposal", lambda *_: unit)
-    monkeypatch.setattr(refinement, "adapted", lambda *_: unit)
+    monkeypatch.setattr(Proposal, "draw", lambda _, count, rng: rng.standard_normal((count, 1)))
+    monkeypatch.setattr(Proposal, "log_density", lambda _, points: norm.logpdf(points[:, 0]))
     best, warned = refined(likelihood, whole, budget=50_000)
 
     assert "may have missed a peak" in warned["missed"]
@@ -108,20 +110,19 @@ def test_a_peak_hidden_from_the_refinement_draws_a_warning_and_widens_the_error(
     assert abs(best.log_evidence - peak) < 1.1 * best.error
 
 
-def test_a_nested_evidence_far_above_the_refined_one_widens_the_error():
+def test_a_nested_evidence_that_is_too_high_does_not_widen_a_converged_error():
     likelihood = jf.Likelihood(SPECTRUM, FOREGROUND, problems.TROUGH, NOISE)
     nested = nested_run(likelihood)
-    assert refined(likelihood, nested)[1] == {}
-    best, warned = refined(likelihood, replace(nested, log_evidence=nested.log_evidence + 2))
-    assert list(warned) == ["missed"]
-    assert best.error == pytest.approx(2, abs=0.3)
+    best, warned = refined(likelihood, replace(nested, log_evidence=nested.log_evidence + 3.7))
+    assert warned == {}
+    assert abs(best.log_evidence - problems.TROUGH_EVIDENCE) < 3 * best.error < 0.06
 
 
 def test_a_precision_out_of_reach_is_admitted():
     model = Function(lambda frequency, a: a * dip(frequency), a=(0, 0.3), vectorised=True)
     likelihood = jf.Likelihood(SPECTRUM, FOREGROUND, model, NOISE)
     best, warned = refined(likelihood, nested_run(likelihood), precision=0.001, budget=3000)
-    assert "no more than its nested run took" in warned["stopped"]
+    assert "short of precision=0.001" in warned["stopped"]
     assert abs(best.log_evidence - problems.TROUGH_EVIDENCE) < 3 * best.error
 
 

@@ -10,7 +10,7 @@ POINTS = np.random.default_rng(0).random((1000, 2))
 
 def run(points, saved):
     """The scores, how many points were really scored, and the monitor."""
-    scored, marginal = [], SimpleNamespace(forget=lambda: None, is_compiled=False)
+    scored, marginal = [], SimpleNamespace(forget=lambda: None, is_fast=False)
     monitor = SimpleNamespace(ranks=1, calls=0, saved=saved, checkpoint_due=True, said=[], files={})
     monitor.save_checkpoint, monitor.notice = monitor.files.update, monitor.said.append
 

@@ -1,34 +1,15 @@
-"""The refinement's own search for peaks, which does not depend on what the nested run found."""
+"""Changes to a point that could land it on another peak."""
 
 import itertools
 
 import numpy as np
 
-from jointfit._types import FloatArray
-from jointfit.evidence.nested import Estimate, weigh
+from jointfit._types import BoolArray, FloatArray
+from jointfit.likelihoods.integrand import Integrand, deviates, wrapped
 from jointfit.models.kernel.shapes import TINY
-from jointfit.samplers.batch import run_batch
-from jointfit.samplers.integrand import Integrand, deviates
-from jointfit.samplers.mixture import wrapped
-from jointfit.samplers.options import Settings
-
-_EXPLORERS, _CALLS_PER_LIVE_POINT = 500, 500
-_SCANNED_DIMENSIONS = 3  # Up to here a scan is dense enough by itself.
 
 
-def explore(integrand: Integrand, budget: int, generator: np.random.Generator) -> list[Estimate]:
-    """A small run of the batch sampler, if one is needed and takes under half the `budget`.
-
-    It finds the peaks at which several components differ at once, which a scan seldom hits and
-    which other samplers can lose.
-    """
-    live_points = min(_EXPLORERS, budget // (3 * _CALLS_PER_LIVE_POINT))
-    if integrand.dimensions <= _SCANNED_DIMENSIONS or live_points < 2 * integrand.dimensions:
-        return []
-    return [weigh(run_batch(integrand, Settings(live_points=live_points), generator, budget / 2))]
-
-
-def scan(integrand: Integrand, known: FloatArray, generator: np.random.Generator) -> FloatArray:
+def leaps(integrand: Integrand, known: FloatArray, generator: np.random.Generator) -> FloatArray:
     """The `known` points, each changed in a way that could land it on another peak.
 
     Rows that were changed in the same way lie together.
@@ -41,10 +22,25 @@ def scan(integrand: Integrand, known: FloatArray, generator: np.random.Generator
         points[:] = _exchanged(integrand, points, *pair)
     for axis, points in zip(periods, np.array_split(aliases, len(periods) or 1), strict=False):
         _move_to_aliases(integrand, points, axis, generator)
-    choices = [*blocks, list(range(integrand.dimensions))]
-    for axes, points in zip(choices, np.array_split(redraws, len(choices)), strict=True):
-        points[:, axes] = _fresh(integrand, len(points), generator)[:, axes]
+    is_fresh = _axes_to_redraw(integrand, len(redraws), generator)
+    redraws[is_fresh] = _fresh(integrand, len(redraws), generator)[is_fresh]
     return integrand.in_order(np.vstack([exchanges, aliases, redraws]))
+
+
+def _axes_to_redraw(integrand: Integrand, count: int, generator: np.random.Generator) -> BoolArray:
+    """Half the rows get one block. The rest get two blocks, any few axes, or all of them."""
+    is_fresh = np.zeros((count, integrand.dimensions), dtype=bool)
+    ones, twos, few, whole = np.split(is_fresh, count * np.array([10, 14, 16]) // 20)
+    for axes, rows in zip(
+        integrand.blocks, np.array_split(ones, len(integrand.blocks)), strict=True
+    ):
+        rows[:, axes] = True
+    ranks = generator.random((len(integrand.blocks), len(twos))).argsort(axis=0)
+    for axes, rank in zip(integrand.blocks, ranks, strict=True):
+        twos[:, axes] = rank[:, None] < 2
+    few[:] = generator.random(few.shape) < generator.uniform(0.1, 0.6, (len(few), 1))
+    whole[:] = True
+    return is_fresh
 
 
 def _fresh(integrand: Integrand, count: int, generator: np.random.Generator) -> FloatArray:

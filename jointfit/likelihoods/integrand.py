@@ -7,18 +7,16 @@ their order by having no prior outside it, since the cube's way of ordering them
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
-from jointfit._types import BoolArray, FloatArray
+from jointfit._types import BoolArray, FloatArray, IndexArray
+from jointfit.likelihoods.level import REACH
 from jointfit.likelihoods.marginal import Corrections, Marginal, Scores
 from jointfit.likelihoods.space import Twins
 from jointfit.models import Function
 from jointfit.models.parameters import Role
 from jointfit.priors import SMALLEST_TAIL
-from jointfit.samplers.mixture import wrapped
-from jointfit.samplers.target import squeezed
 
 _CIRCLE = math.sqrt(12)  # The length that gives a uniform phase a variance of 1 too.
 # In normal deviates: how far out a model that may fail is called at first, and how far beyond
@@ -37,6 +35,8 @@ class Integrand:
         marginal: Marginal,
         score_cubes: Callable[[FloatArray], Scores] | None = None,
         correct: Callable[[FloatArray], Corrections] | None = None,
+        *,
+        is_cautious: bool = True,
     ) -> None:
         self.marginal = marginal
         self.calls = 0
@@ -57,7 +57,9 @@ class Integrand:
             isinstance(free.owner, Function) or not np.isfinite(free.prior.support).all()
             for free in self.free
         ]
-        self._high = np.where(may_fail, _FIRST_REACH, np.inf)
+        self._high = np.where(may_fail, _FIRST_REACH if is_cautious else np.inf, np.inf)
+        is_finite = [np.isfinite(free.prior.support).all() for free in self.free]
+        self.is_bounded = np.array(is_finite, dtype=bool) & (self.periods == 0)
         self._low = -self._high
 
     @property
@@ -66,8 +68,7 @@ class Integrand:
 
     def scores(self, points: FloatArray) -> Scores:
         self.calls += len(points)
-        scores = self._score_cubes(self.to_cube(points))
-        return replace(scores, values=squeezed(scores.values))
+        return self._score_cubes(self.to_cube(points))
 
     def corrections(self, cubes: FloatArray, generator: np.random.Generator) -> Corrections:
         """Those of a guide, at points of the marginal's cube."""
@@ -93,10 +94,19 @@ class Integrand:
         """The same models, with twins swapped into their order."""
         points = points.copy()
         for twins in self._twins:
-            rows = np.flatnonzero(_out_of_order(points, twins))[:, None, None]
-            order = np.argsort(points[rows[:, 0], twins.rising], axis=1)
-            points[rows, twins.axes] = points[rows, twins.axes[order]]
+            rows = np.flatnonzero(_out_of_order(points, twins))
+            points[rows] = np.take_along_axis(points[rows], self.ordering(points[rows]), axis=1)
         return points
+
+    def ordering(self, points: FloatArray) -> IndexArray:
+        """For each point, the axes from which `in_order` takes its coordinates."""
+        axes = np.tile(np.arange(self.dimensions), (len(points), 1))
+        for twins in self._twins:
+            axes[:, twins.axes] = twins.axes[np.argsort(points[:, twins.rising], axis=1)]
+        return axes
+
+    def within_reach(self, points: FloatArray) -> FloatArray:
+        return np.clip(points, np.maximum(self._low, -REACH), np.minimum(self._high, REACH))
 
     def follow(self, points: FloatArray) -> None:
         """Extend the range in which the likelihood is called to well beyond most of `points`."""
@@ -132,6 +142,14 @@ class Integrand:
 
 def _out_of_order(points: FloatArray, twins: Twins) -> BoolArray:
     return np.asarray((np.diff(points[:, twins.rising]) < 0).any(axis=1))
+
+
+def wrapped(points: FloatArray, periods: FloatArray) -> FloatArray:
+    """The same points, within half a period of zero on each axis that has one."""
+    points = points.copy()
+    for axis in np.flatnonzero(periods):
+        points[..., axis] -= periods[axis] * np.rint(points[..., axis] / periods[axis])
+    return points
 
 
 def deviates(probabilities: FloatArray) -> FloatArray:

@@ -1,0 +1,143 @@
+"""Evidences of random problems with strong signals, to which nothing can have been tuned.
+
+No evidence is known, so each problem is run twice and held against a floor that needs no search.
+"""
+
+import argparse
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+import jointfit as jf
+from common import maxsmooth_seconds, verdict
+from jointfit.models import DampedSinusoid, FlattenedGaussian, Gaussian, Sinusoid
+
+FREQUENCY = np.linspace(50, 100, 128)
+NOISE = jf.WhiteNoise(jf.LogUniform(1e-4, 1))
+RIPPLE = {"amplitude": (0, 1), "period": (2, 30), "phase": (0, 2 * np.pi)}
+KINDS = [
+    (Gaussian, {"amplitude": (0, 5), "centre": (45, 110), "sigma": (1, 20)}),
+    (
+        FlattenedGaussian,
+        {"amplitude": (0, 5), "centre": (55, 95), "width": (5, 40), "flattening": (0, 20)},
+    ),
+    (Sinusoid, RIPPLE),
+    (DampedSinusoid, {"power": (0, 4), **RIPPLE}),
+]
+FOREGROUNDS = [
+    jf.Smooth(7, "log_polynomial"),
+    jf.Smooth(11),
+    jf.EdgesPolynomial(5),
+    jf.EdgesPhysical(),
+]
+WALKERS, SWEEPS, DRAWS, CLIPPED = 100, 300, 30_000, 30
+
+
+class RandomProblem(NamedTuple):
+    likelihood: jf.Likelihood
+    truth: np.ndarray
+
+
+def random_problem(seed: int) -> RandomProblem:
+    rng = np.random.default_rng(seed)
+    model, signal, truth = [], np.zeros(len(FREQUENCY)), []
+    for name in "abc"[: rng.integers(2, 4)]:
+        kind, priors = KINDS[rng.integers(len(KINDS))]
+        values = {key: rng.uniform(*bounds) for key, bounds in priors.items()}
+        model.append(kind(**priors, name=name))
+        signal += kind(**values).evaluate(FREQUENCY)
+        truth += values.values()
+    foreground = FOREGROUNDS[rng.integers(len(FOREGROUNDS))]
+    sky = foreground.fit(jf.Spectrum(FREQUENCY, 1750 * (FREQUENCY / 75) ** -2.55)).model
+    sigma = np.exp(rng.uniform(np.log(0.001), np.log(0.05)))
+    spectrum = jf.Spectrum(FREQUENCY, sky + signal + rng.normal(0, sigma, len(FREQUENCY)))
+    return RandomProblem(
+        jf.Likelihood(spectrum, foreground, sum(model), NOISE), np.array([*truth, sigma])
+    )
+
+
+def floor(problem: RandomProblem, rng: np.random.Generator) -> float:
+    """The evidence around the truth: walkers spread from it, and one Student-t is fitted to them.
+
+    The heaviest weights are clipped, so it errs low. Of jointfit it uses only the likelihood.
+    """
+    likelihood, size = problem.likelihood, len(problem.truth)
+
+    def log_posterior(points: np.ndarray) -> np.ndarray:
+        values = sum(p.log_density(x) for p, x in zip(likelihood.priors, points.T, strict=True))
+        values[np.isfinite(values)] += likelihood(points[np.isfinite(values)])
+        return values
+
+    walkers = problem.truth * (1 + 1e-7 * rng.standard_normal((2, WALKERS, size)))
+    heights, visited = np.array([log_posterior(half) for half in walkers]), []
+    for sweep in range(2 * SWEEPS):  # Goodman and Weare's stretch move.
+        own, other = sweep % 2, rng.choice(walkers[1 - sweep % 2], WALKERS)
+        stretch = (1 + rng.random(WALKERS)) ** 2 / 2
+        trials = other + stretch[:, None] * (walkers[own] - other)
+        reached = log_posterior(trials)
+        moves = np.log(rng.random(WALKERS)) < (size - 1) * np.log(stretch) + reached - heights[own]
+        walkers[own, moves], heights[own, moves] = trials[moves], reached[moves]
+        visited.append(walkers[own].copy())
+    cloud = np.vstack(visited[-SWEEPS // 2 :])
+    mean, factor = cloud.mean(axis=0), np.linalg.cholesky(np.cov(cloud.T))
+    student = stats.multivariate_t(np.zeros(size), df=5, seed=rng)
+    draws = student.rvs(DRAWS)
+    weights = log_posterior(mean + draws @ factor.T) - student.logpdf(draws)
+    weights = np.minimum(weights, np.sort(weights)[-CLIPPED])
+    return special.logsumexp(weights) - np.log(DRAWS) + np.log(factor.diagonal()).sum()
+
+
+def measure(seed: int, sampler: str) -> dict[str, object]:
+    problem = random_problem(seed)
+    runs = jf.sample(problem.likelihood, sampler=sampler, seed=seed, repeats=2, quiet=True).runs
+    values, errors = runs.log_evidence.to_numpy(), runs.log_evidence_error.to_numpy()
+    lowest = floor(problem, np.random.default_rng(seed))
+    return {
+        "seed": seed,
+        "parameters": len(problem.truth),
+        "ln Z": values.max(),
+        "over floor": values.min() - lowest,
+        "gap": np.ptp(values),
+        "error": errors.max(),
+        "nested": (runs.nested_log_evidence - values.max()).mean(),
+        "seconds": runs.seconds.max(),
+        "sound": bool((values > lowest - 0.1 - 3 * errors).all()),
+        "agree": bool(np.ptp(values) < 0.05 + 3 * np.hypot(*errors)),
+        "marked": bool(runs.is_lower_bound.iloc[values.argmin()]),
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--first", type=int, default=0, help="the seed of the first problem")
+    parser.add_argument("--count", type=int, default=100)
+    parser.add_argument("--sampler", default="batch")
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", jf.JointfitWarning)
+
+    fit_seconds, rows = maxsmooth_seconds(jf.datasets.edges()), []
+    for seed in range(options.first, options.first + options.count):
+        rows.append(measure(seed, options.sampler))
+        print(
+            pd.DataFrame(rows[-1:]).round(3).to_string(index=False, header=len(rows) == 1),
+            flush=True,
+        )
+    table = pd.DataFrame(rows)
+    settled, precise = (table.agree | table.marked).mean(), (table.error <= 0.05).mean()
+    fits = table.seconds / fit_seconds
+    print(
+        f"Under their floor: {(~table.sound).sum()} of {len(table)} ({verdict(table.sound.all())}).\n"
+        f"Pairs that agree: {table.agree.mean():.0%}; or are marked: {settled:.0%} "
+        f"(97%: {verdict(settled >= 0.97)}). Marked: {table.marked.mean():.0%}.\n"
+        f"Both runs within ±0.05: {precise:.0%} (75%: {verdict(precise >= 0.75)}).\n"
+        f"Nested runs within 1: {(table.nested.abs() < 1).mean():.0%}.\n"
+        f"One fit takes {fit_seconds:.3f} s. The median run takes {fits.median():.0f} fits, the "
+        f"longest {fits.max():.0f} (150: {verdict(fits.max() <= 150)})."
+    )
+
+
+if __name__ == "__main__":
+    main()

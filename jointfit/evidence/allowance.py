@@ -1,0 +1,29 @@
+"""How many calls a refinement may make. Counts decide, never a clock, so a seed has one answer."""
+
+from dataclasses import dataclass
+
+from jointfit.likelihoods.marginal import Marginal
+from jointfit.samplers.choice import DEFAULT_PRECISION
+
+_FAST_CALLS, _FEWEST_CALLS, _MOST_CALLS = 750_000, 2000, 50_000_000
+_HARD_FACTOR = 3
+_MOST_HARD_PLAIN_CALLS = 900_000
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """`usual` sets the size of the rounds. Only a problem that proves `hard` gets more."""
+
+    usual: int
+    hard: int
+
+    @classmethod
+    def of(cls, marginal: Marginal, precision: float, nested_calls: int) -> "Allowance":
+        if marginal.is_fast:  # A call costs as much as its spectra.
+            usual = _FAST_CALLS
+            hard = max(usual, _HARD_FACTOR * usual // len(marginal.joint.observations))
+        else:  # All that is known of a plain function's cost is that the user bore its nested run.
+            usual = max(nested_calls, _FEWEST_CALLS)
+            hard = max(usual, min(_HARD_FACTOR * usual, _MOST_HARD_PLAIN_CALLS))
+        factor = max(1, DEFAULT_PRECISION / precision) ** 2
+        return cls(*(min(round(each * factor), max(each, _MOST_CALLS)) for each in (usual, hard)))

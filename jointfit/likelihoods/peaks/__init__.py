@@ -1,0 +1,1 @@
+"""The one peak finder: it climbs on the residuals, and hops from peak to peak."""
