@@ -24,7 +24,7 @@ class _Release:
 
 _EDGES_URL = (
     "https://raw.githubusercontent.com/edges-collab/alans-pipeline/"
-    "48d4c16e072ef6ab1806551fc131232cda7fb4e9/results"
+    "e81541cc967640f95391d2ae7c2dca4c19ac48dd/results"
 )
 _EDGES = _Release(
     filename="figure1_plotdata.csv",
@@ -150,7 +150,13 @@ def _cached_download(release: _Release) -> Path:
                 path=path.parent,
             )
         )
-    except OSError as error:  # The errors of the requests library derive from it.
+    except OSError as error:  # The errors of the requests library derive from it, with no errno.
+        if error.errno or isinstance(error, PermissionError):
+            raise InputError(
+                f"{release.filename} could not be kept in the cache folder {path.parent} "
+                f"({_reason(error)}). Make that folder writable, or on Linux set XDG_CACHE_HOME to "
+                f"one that is. Or else: {_by_hand(release)}"
+            ) from error
         raise InputError(
             f"{release.filename} could not be downloaded ({_reason(error)}). {_by_hand(release)}"
         ) from error

@@ -1,6 +1,8 @@
 """The download, against a server on this machine. No test can reach the real address."""
 
+import errno
 import hashlib
+import os
 import shutil
 import threading
 from dataclasses import replace
@@ -142,3 +144,26 @@ def test_the_days_have_distinct_names_in_the_order_of_the_file(data_folder, monk
     assert list(map(str, days.values())) == list(
         map(str, read_spectra(data_folder / DAYS.filename))
     )
+
+
+def test_the_edges_files_are_pinned_to_a_commit_that_has_both():
+    folder = "/e81541cc967640f95391d2ae7c2dca4c19ac48dd/results/"
+    assert RELEASE.url.endswith(folder + "H2-final-average.csv")
+    assert DAYS.url.endswith(folder + "spesum2_H2Case.txt")
+
+
+def test_a_file_in_place_of_the_cache_folder_is_named(tmp_path):
+    (tmp_path / "cache").touch()
+    with pytest.raises(InputError, match=r"cache folder .*cache/jointfit .*XDG_CACHE_HOME"):
+        datasets.edges()
+
+
+@pytest.mark.parametrize("code", [errno.EACCES, errno.EROFS, errno.EDQUOT])
+@pytest.mark.parametrize("step", ["os.makedirs", "tempfile.NamedTemporaryFile"])
+def test_a_cache_that_cannot_be_written_is_named(monkeypatch, step, code):
+    def refuse(*_, **__):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(step, refuse)
+    with pytest.raises(InputError, match=r"cache folder .*cache/jointfit .*JOINTFIT_DATA"):
+        datasets.edges()
