@@ -12,8 +12,6 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from jointfit.compiled.cache import SafeCache
-
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Arrays of float64: of any stride, which a kernel only reads; and contiguous. A kernel is compiled
@@ -47,7 +45,10 @@ def entry_point(function: _Function) -> _Function:
     # numba checks only the function's own file for changes, so the name covers the others.
     function.__qualname__ += f"_{_sources_digest()}"
     kernel: Any = numba.njit(**_OPTIONS)(function)
-    with suppress(RuntimeError):  # No folder is writable, so every process compiles for itself.
+    # If no folder is writable, or numba's private names change, each process compiles for itself.
+    with suppress(Exception):
+        from jointfit.compiled.cache import SafeCache
+
         kernel._cache = SafeCache(function)
     return cast(_Function, kernel)
 

@@ -17,18 +17,18 @@ class SafeCache(FunctionCache):
         super().__init__(function)  # type: ignore[no-untyped-call]
         self._cache_file = _LabelledFiles(self._cache_file)
 
-    def load_overload(self, sig: object, target_context: object) -> Any:
+    def load_overload(self, *arguments: Any, **keywords: Any) -> Any:
         try:
             # numba would first import its whole compiler, which takes longer than a run does.
-            return self._load_overload(sig, target_context)  # type: ignore[no-untyped-call]
+            return self._load_overload(*arguments, **keywords)  # type: ignore[no-untyped-call]
         except Exception:  # A damaged pickle can raise anything.
-            with suppress(OSError):
+            with suppress(Exception):
                 self._cache_file.flush()  # Nothing could be added to a damaged index.
             return None
 
-    def save_overload(self, sig: object, data: object) -> None:
+    def save_overload(self, *arguments: Any, **keywords: Any) -> None:
         with suppress(Exception):  # Saving reads the index too.
-            super().save_overload(sig, data)  # type: ignore[no-untyped-call]
+            super().save_overload(*arguments, **keywords)  # type: ignore[no-untyped-call]
 
 
 class _LabelledFiles:

@@ -30,12 +30,12 @@ LIMIT = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({0}, {0}))"
 def run(tmp_path):
     (tmp_path / "kernels.py").write_text(KERNELS)
 
-    def run(argument="6.0", first="pass"):
+    def run(argument="6.0", first="pass", before="pass"):
         command = [
             sys.executable,
             "-B",
             "-c",
-            f"import kernels; {first}; kernels.report({argument})",
+            f"{before}; import kernels; {first}; kernels.report({argument})",
         ]
         environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
         return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).strip()
@@ -70,3 +70,13 @@ def test_code_for_other_types_is_never_run(run, tmp_path):
     for file, content in indexes.items():
         file.write_bytes(content)
     assert run("6.5") == "1.625 3.25 compiled"
+
+
+@pytest.mark.parametrize("name", ["FunctionCache", "_cache_file", "_load_overload", "flush"])
+def test_a_private_name_that_numba_drops_costs_a_compilation(run, name):
+    renamed = (
+        "import inspect, numba.core.ccallback, numba.core.caching as module; "
+        f"source = inspect.getsource(module).replace('{name}', 'renamed'); "
+        "vars(module).pop('FunctionCache'); exec(source, vars(module))"
+    )
+    assert run(before=renamed) == "1.5 3.0 compiled"
