@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -30,7 +31,8 @@ class Launch:
 
 def detect_launch() -> Launch | None:
     """None for a process that runs alone."""
-    if _in_slurm_shell() and not any(name in os.environ for name in _SET_BY_MPIRUN):
+    by_mpirun = any(name in os.environ for name in _SET_BY_MPIRUN)
+    if not by_mpirun and (_in_slurm_shell() or _step_is_inherited()):
         return None
     for rank, size in _CONVENTIONS:
         if os.environ.get(rank, "").isdigit() and os.environ.get(size, "").isdigit():
@@ -54,6 +56,25 @@ def _in_slurm_shell() -> bool:
         return Path(f"/proc/{task}/fd/0").readlink().is_relative_to("/dev/pts")
     except OSError:
         return True
+
+
+def _step_is_inherited() -> bool:
+    """Whether this is a batch script, to which sbatch passed the variables of another job's step.
+
+    Slurm leaves those in place, and sets afresh only the ones that are compared with them here.
+    """
+    size, tasks = (os.environ.get(name, "") for name in ("SLURM_STEP_NUM_TASKS", "SLURM_NTASKS"))
+    if not size.isdigit() or os.environ.get("SLURM_PROCID") != "0":
+        return False
+    command = b""
+    with suppress(OSError):
+        command = Path(f"/proc/{os.environ.get('SLURM_TASK_PID')}/cmdline").read_bytes()
+    return (
+        os.environ.get("SLURM_STEP_ID", "").startswith("-")  # Older versions leave this too.
+        or (tasks.isdigit() and int(tasks) < int(size))
+        or (os.environ.get("SLURM_GTIDS"), os.environ.get("SLURM_JOB_NUM_NODES")) == ("0", "1")
+        or b"/slurm_script\0" in command
+    )
 
 
 def without_launcher(environment: Mapping[str, str]) -> dict[str, str]:
