@@ -20,6 +20,8 @@ _PASSES = 30
 # Neighbouring channels pool their scatter until it rests on this many values.
 _POOLED_FREEDOM = 100
 _NOISY = 3.0  # Times the median.
+_DECISIVE = math.log(1000)  # A ratio of likelihoods that chance gives once in 1,000 at most.
+_DOMINANT = 0.9  # Of all the weight.
 
 
 def average(spectra: Iterable[Spectrum] | Mapping[str, Spectrum], *, terms: int = 7) -> Spectrum:
@@ -30,7 +32,8 @@ def average(spectra: Iterable[Spectrum] | Mapping[str, Spectrum], *, terms: int 
     curves average to zero.
 
     If all the spectra have a sigma or a covariance, they are weighted by it and it is carried
-    through. Otherwise they are weighted by any weights, and sigma is measured from their scatter.
+    through. Otherwise sigma is measured from their scatter. Weights then rank one spectrum against
+    another only if all have them, and the scatter does not contradict them.
     """
     by_name = _by_name(spectra)
     terms = whole_number("terms", terms, 1)
@@ -43,11 +46,13 @@ def average(spectra: Iterable[Spectrum] | Mapping[str, Spectrum], *, terms: int 
         weights[row, own] = (
             1 / variance if variance is not None else 1 if each.weight is None else each.weight
         )
-    mean, departures = _mean(frequency, values, weights, terms)
-    # The smooth curves took some of the noise with them.
+    doubts = list(repeated_data(by_name))
+    if not has_errors:
+        weights, about_weights = _comparable(by_name, frequency, values, weights, terms)
+        doubts += about_weights
+    mean, squares = _mean(frequency, values, weights, terms)
     counts = np.count_nonzero(weights, axis=1)
-    squares = weights * departures**2 * (counts / (counts - terms))[:, None]
-    for doubt in (*repeated_data(by_name), *_noisy([*by_name], squares.sum(axis=1) / counts)):
+    for doubt in (*doubts, *_noisy([*by_name], squares.sum(axis=1) / counts)):
         warnings.warn(doubt, JointfitWarning, stacklevel=2)
 
     total, source = weights.sum(axis=0), "their own errors" if has_errors else "their scatter"
@@ -116,14 +121,56 @@ def _common_grid(
     return grid, [np.searchsorted(edges, each.frequency) for each in spectra.values()]
 
 
+def _comparable(
+    spectra: Mapping[str, Spectrum],
+    frequency: FloatArray,
+    values: FloatArray,
+    weights: FloatArray,
+    terms: int,
+) -> tuple[FloatArray, list[str]]:
+    """Weights on one scale, and any doubts. Scales that differ would make sigma far too small."""
+
+    def log_likelihood(trial: FloatArray) -> float:
+        """Of the departures from the mean, with the variance that they imply."""
+        variance = _scatter(_mean(frequency, values, trial, terms)[1], trial)
+        freedom = np.count_nonzero(trial, axis=0) - 1
+        spread = freedom @ np.log(variance) + np.log(trial.sum(axis=0)).sum()
+        return float(np.log(trial[trial > 0]).sum() - spread) * (1 - terms / len(frequency)) / 2
+
+    scales = weights.sum(axis=1) / np.count_nonzero(weights, axis=1)
+    levelled, equal = weights / scales[:, None], np.sign(weights)
+    lacking = [name for name, each in spectra.items() if each.weight is None]
+    if lacking and not np.array_equal(weights, equal):
+        has_shape = log_likelihood(levelled) - log_likelihood(equal) > _DECISIVE
+        return levelled if has_shape else equal, [
+            f"Some spectra have weights but {lacking[0]!r} has none, so all count equally. To "
+            "rank them, give each a sigma, or weights on one scale."
+        ]
+    if np.allclose(scales / scales[0], 1):
+        return weights, []
+    support = log_likelihood(weights) - log_likelihood(levelled)
+    if support < -_DECISIVE:
+        return levelled, [
+            f"The spectra's mean weights run from {scales.min():.3g} to {scales.max():.3g}, which "
+            "their scatter contradicts, so all count equally. Put the weights on one scale."
+        ]
+    if support < _DECISIVE and scales.max() > _DOMINANT * scales.sum():
+        return weights, [
+            f"Spectrum {[*spectra][scales.argmax()]!r} has nearly all the weight, which the "
+            "scatter cannot confirm. Sigma is right only if all the weights are on one scale."
+        ]
+    return weights, []
+
+
 def _mean(
     frequency: FloatArray, values: FloatArray, weights: FloatArray, terms: int
 ) -> tuple[FloatArray, FloatArray]:
-    """The mean and the departures from it, by fitting it and the smooth curves in turn."""
+    """The mean and the weighted squares about it, by fitting it and the smooth curves in turn."""
     z = 2 * np.log(frequency / frequency[0]) / np.log(frequency[-1] / frequency[0]) - 1
     columns = legendre.legvander(z, terms - 1) * (frequency[:, None] / frequency[0]) ** -2.5
     fitters = [np.linalg.pinv(columns * root[:, None]) * root for root in np.sqrt(weights)]
-    shares = weights.sum(axis=1) / np.count_nonzero(weights, axis=1)
+    counts = np.count_nonzero(weights, axis=1)
+    shares = weights.sum(axis=1) / counts
     mean = np.zeros(len(frequency))
     for _ in range(_PASSES):
         coefficients = np.array(
@@ -131,7 +178,8 @@ def _mean(
         )
         levelled = values - (coefficients - np.average(coefficients, 0, shares)) @ columns.T
         mean = np.average(levelled, axis=0, weights=weights)
-    return mean, levelled - mean
+    # The smooth curves took some of the noise with them.
+    return mean, weights * (levelled - mean) ** 2 * (counts / (counts - terms))[:, None]
 
 
 def _scatter(squares: FloatArray, weights: FloatArray) -> FloatArray:

@@ -42,6 +42,56 @@ def test_own_errors_weight_the_mean_and_are_carried_through():
     assert chi2_per_channel(mean) == pytest.approx(1, abs=4 * np.sqrt(2 / 101))
 
 
+def quoted_over_real_error(noises, givens):
+    generator, quoted, real = np.random.default_rng(0), [], []
+    for _ in range(20):
+        mean = jf.average(
+            jf.Spectrum(FREQUENCY, SKY + noise * generator.standard_normal(101), **given)
+            for noise, given in zip(noises, givens, strict=True)
+        )
+        quoted.append(mean.sigma**2)
+        real.append((mean.temperature - SKY) ** 2)
+    return np.sqrt(np.mean(quoted) / np.mean(real))
+
+
+def weighing(value):
+    return {"weight": value * np.ones(101)}
+
+
+@pytest.mark.parametrize(
+    ("givens", "message"),
+    [
+        ([weighing(2000), {}, {}, {}], "'1' has none"),
+        ([weighing(2000), {}], "'1' has none"),
+        ([weighing(1e-4), weighing(1e-4), {}], "'2' has none"),
+        ([weighing(SIGMA**-2), {"sigma": 0.1}, {}, weighing(1)], "'1' has none"),
+        ([weighing(2000), *[weighing(1)] * 3], "from 1 to 2e.03, which their scatter contradicts"),
+        ([weighing(50), weighing(1)] * 2, "scatter contradicts"),
+    ],
+)
+def test_weights_on_different_scales_leave_sigma_right(givens, message):
+    with pytest.warns(jf.JointfitWarning, match=message):
+        ratio = quoted_over_real_error([0.1] * len(givens), givens)
+    assert ratio == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("weights", [[2000, 1, 1, 1], [3, 2, 1], [1.01, 1, 1], [4, 1]])
+def test_weights_on_one_scale_are_used(weights):
+    ratio = quoted_over_real_error(0.1 / np.sqrt(weights), [*map(weighing, weights)])
+    assert ratio == pytest.approx(1, abs=0.1)
+
+
+def test_a_sigma_on_some_spectra_leaves_sigma_right():
+    ratio = quoted_over_real_error([0.05, 0.1, 0.1], [{"sigma": 0.05}, {}, {}])
+    assert ratio == pytest.approx(1, abs=0.1)
+
+
+def test_two_spectra_cannot_confirm_a_lopsided_weight():
+    with pytest.warns(jf.JointfitWarning, match="'0' has nearly all the weight"):
+        quoted_over_real_error([0.1, 0.1], [weighing(2000), weighing(1)])
+
+
 def test_covariances_are_carried_through():
     covariance = 0.01 * 0.5 ** np.abs(np.subtract.outer(range(101), range(101)))
     pair = [jf.Spectrum(FREQUENCY, SKY + offset, covariance=covariance) for offset in (0, 2)]
