@@ -19,6 +19,10 @@ _PLAUSIBLE_MHZ = (1.0, 10_000.0)
 _POSSIBLE_MHZ = (0.01, 1e7)
 
 
+class NoChannelsError(InputError):
+    """A spectrum is blank, which need not stop others from being read."""
+
+
 @dataclass(frozen=True, eq=False)
 class Channels:
     """Arrays that share one channel axis."""
@@ -150,7 +154,9 @@ def drop(channels: Channels, reasons: Mapping[str, NDArray[np.bool_]]) -> tuple[
             counts.append(f"{count} {reason}")
         keep &= ~dropped
     if not keep.any():
-        raise InputError(f"No usable channel is left: {', '.join(counts) or 'none was given'}.")
+        raise NoChannelsError(
+            f"No usable channel is left: {', '.join(counts) or 'none was given'}."
+        )
     index = np.flatnonzero(keep)
     index = index[np.argsort(channels.frequency[index], kind="stable")]
     account = f"dropped {len(keep) - len(index)} of {len(keep)} channels ({', '.join(counts)})"
@@ -173,7 +179,7 @@ def checked(channels: Channels) -> Channels:
         raise InputError(
             f"The frequency {frequency[repeated[0]]:.10g} MHz is repeated ({repeated.size} repeats "
             "in all): a row is duplicated, several spectra are joined, or the frequencies were "
-            "rounded. Give each channel once."
+            "rounded. Give each channel once or, for a file, give its column of labels as label."
         )
     _require("temperature", "finite", np.isfinite(channels.temperature), frequency)
     for name, array in (("sigma", channels.sigma), ("weight", channels.weight)):

@@ -81,13 +81,14 @@ def edges_days() -> dict[str, Spectrum]:
     A name is the year, the day of the year and the hour of the file's time stamp, as ISO 8601
     writes them: "2016-250T22". One day has two spectra. The file is found as in `edges_path`.
     """
-    path = edges_days_path()
-    return dict(zip(day_names(path), read_spectra(path), strict=True))
+    return by_day(read_spectra(edges_days_path(), named=True))
 
 
-def day_names(path: Path) -> list[str]:
-    stamps = dict.fromkeys(row.split()[10] for row in path.read_text().splitlines())
-    return ["{}-{}T{}".format(*stamp.split(":")) for stamp in stamps]
+def by_day(spectra: dict[str, Spectrum]) -> dict[str, Spectrum]:
+    """The spectra that are named by their index in the file of days, named by their time."""
+    stamps = dict.fromkeys(row.split()[10] for row in edges_days_path().read_text().splitlines())
+    days = {f"index_{n}": "{}-{}T{}".format(*each.split(":")) for n, each in enumerate(stamps)}
+    return {days.get(name, name): spectrum for name, spectrum in spectra.items()}
 
 
 def edges_days_path() -> Path:

@@ -80,10 +80,10 @@ def _stack(entry: Entry, parts: dict[str, Entry], data: FilePath | None) -> dict
     key, source, options = _source(entry, parts, data)
     path = data or (_dataset_path(source) if key == "dataset" else source.paths())
     with source.blamed():
-        spectra = read_spectra(path, **options)
+        spectra = read_spectra(path, named=True, **options)
     if key == "dataset" and source.text() == "edges_days":
-        return dict(zip(datasets.day_names(_dataset_path(source)), spectra, strict=True))
-    return {f"index_{index}": spectrum for index, spectrum in enumerate(spectra)}
+        return datasets.by_day(spectra)
+    return spectra
 
 
 def _single(entry: Entry, parts: dict[str, Entry], data: FilePath | None) -> Spectrum:

@@ -18,10 +18,14 @@ from jointfit._channels import as_floats
 from jointfit._types import FloatArray
 from jointfit._validation import one_of
 from jointfit.errors import InputError
+from jointfit.reading.cells import are_words
 from jointfit.reading.files import MAX_FILE_BYTES, decode, file_format
+from jointfit.reading.summaries import blank_summaries
 from jointfit.reading.table import Column, Table, looks_transposed
+from jointfit.reading.tags import parse_name
 
 _MAX_COMMENTS = 1000
+_SAMPLE = 200
 _DAMAGE = (OSError, EOFError, ValueError, RuntimeError, TokenError, zipfile.BadZipFile, zlib.error)
 
 
@@ -33,6 +37,19 @@ class Stored:
     dtype: np.dtype[Any]
     fetch: Callable[[], Any]
     units: Mapping[str, str] = field(default_factory=dict)  # by attribute
+    field_units: Mapping[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, array: Any) -> "Stored":
+        return cls(array.shape, array.dtype, lambda: array)
+
+    @property
+    def unit(self) -> str:
+        return next(iter(self.units.values()), "")
+
+    @property
+    def is_table(self) -> bool:
+        return bool(self.dtype.names) or (len(self.shape) == 2 and min(self.shape) > 1)
 
     @property
     def is_series(self) -> bool:
@@ -76,17 +93,44 @@ def _stored_npy(opener: Callable[[], Any]) -> Stored:
 
 
 def npy_table(path: Path, transpose: bool | None) -> Table:
-    return _array_table(_stored_npy(partial(path.open, "rb")).read(), transpose)
+    return _array_table(_stored_npy(partial(path.open, "rb")), transpose)
 
 
-def _array_table(array: Any, transpose: bool | None, notes: Sequence[str] = ()) -> Table:
+def named_table(arrays: Sequence[tuple[str, str, Stored]], notes: Sequence[str] = ()) -> Table:
+    """A table of arrays, each with its name and its unit."""
+
+    def cells(chosen: Sequence[Column]) -> list[Any]:
+        return [arrays[column.position][2].read() for column in chosen]
+
+    def load(chosen: Sequence[Column]) -> list[FloatArray]:
+        loaded = [as_floats(str(c), v, "") for c, v in zip(chosen, cells(chosen), strict=True)]
+        if {values.shape for values in loaded} == {(loaded[0].size,)}:
+            blank_summaries(loaded, {})
+        return loaded
+
+    columns = [
+        Column(position, name, unit, array.dtype.kind in "SU" and _holds_words(array))
+        for position, (name, unit, array) in enumerate(arrays)
+    ]
+    return Table(columns, load, cells, notes)
+
+
+def _holds_words(array: Stored) -> bool:
+    return are_words(as_text(cell) for cell in array.read().ravel()[:_SAMPLE])
+
+
+def _array_table(stored: Stored, transpose: bool | None, notes: Sequence[str] = ()) -> Table:
     """The columns of a structured or a two-dimensional array."""
-    if array.dtype.names:
+    array = stored.read()
+    notes = [*notes, *(f"{key}: {unit}" for key, unit in stored.units.items())]
+    if names := array.dtype.names:
         _refuse_transpose(transpose)
-        columns = [Column(position, name) for position, name in enumerate(array.dtype.names)]
-        return Table(
-            columns, lambda chosen: [as_floats(str(c), array[c.name], "") for c in chosen], notes
-        )
+        fields = {name: array[name] for name in names}
+        for name in names:
+            if f"{name}.mask" in fields:  # as astropy stores a masked column
+                fields[name] = np.ma.array(fields[name], mask=fields.pop(f"{name}.mask"))
+        units = stored.field_units
+        return named_table([(n, units.get(n, ""), Stored.of(v)) for n, v in fields.items()], notes)
     if array.ndim != 2 or min(array.shape) < 2:
         raise InputError(
             f"The array has shape {array.shape}, but a spectrum needs a table of frequency and "
@@ -95,11 +139,7 @@ def _array_table(array: Any, transpose: bool | None, notes: Sequence[str] = ()) 
     series = (
         array if (looks_transposed(*array.shape) if transpose is None else transpose) else array.T
     )
-    return Table(
-        [Column(position) for position in range(len(series))],
-        lambda chosen: [as_floats(str(c), series[c.position], "") for c in chosen],
-        notes,
-    )
+    return named_table([("", "", Stored.of(values)) for values in series], notes)
 
 
 def _refuse_transpose(transpose: bool | None) -> None:
@@ -107,7 +147,7 @@ def _refuse_transpose(transpose: bool | None) -> None:
         raise InputError("transpose does not apply to named arrays. Leave it out.")
 
 
-def npz_table(path: Path, table: str | None, transpose: bool | None) -> Table:
+def npz_tables(path: Path, options: Mapping[str, Any]) -> dict[str, Table]:
     @contextmanager
     def member(name: str) -> Iterator[IO[bytes]]:
         with zipfile.ZipFile(path) as archive, archive.open(name) as stream:
@@ -123,7 +163,7 @@ def npz_table(path: Path, table: str | None, transpose: bool | None) -> Table:
         for name, array in arrays.items()
         if "unit" in name.lower() and array.dtype.kind in "US"
     ]
-    return archive_table(arrays, table, transpose, notes)
+    return archive_tables(arrays, options, notes)
 
 
 def as_text(value: object) -> str:
@@ -132,10 +172,11 @@ def as_text(value: object) -> str:
     return ", ".join(p.decode(errors="replace") if isinstance(p, bytes) else str(p) for p in parts)
 
 
-def archive_table(
-    arrays: Mapping[str, Stored], table: str | None, transpose: bool | None, notes: Sequence[str]
-) -> Table:
-    """One array that is itself a table, or else each array as a column."""
+def archive_tables(
+    arrays: Mapping[str, Stored], options: Mapping[str, Any], notes: Sequence[str]
+) -> dict[str, Table]:
+    """The arrays that are themselves tables, by name, or else each array as a column of one."""
+    table, transpose = options.get("table"), options.get("transpose")
     names = [name for name, array in arrays.items() if array.is_series]
     if not names:
         for array in arrays.values():
@@ -143,18 +184,16 @@ def archive_table(
         raise InputError("The file holds no arrays of numbers.")
     if table is not None or len(names) == 1:
         only = arrays[names[0] if table is None else one_of("table", table.lstrip("/"), names)]
-        units = [f"{key}: {unit}" for key, unit in only.units.items()]
-        return _array_table(only.read(), transpose, [*notes, *units])
+        return {"": _array_table(only, transpose, notes)}
+    if all(arrays[name].is_table and _may_name_a_spectrum(name) for name in names):
+        return {name: _array_table(arrays[name], transpose, notes) for name in names}
     _refuse_transpose(transpose)
+    return {"": named_table([(name, arrays[name].unit, arrays[name]) for name in names], notes)}
 
-    def load(columns: Sequence[Column]) -> list[FloatArray]:
-        return [as_floats(str(column), arrays[column.name].read(), "") for column in columns]
 
-    columns = [
-        Column(position, name, next(iter(arrays[name].units.values()), ""))
-        for position, name in enumerate(names)
-    ]
-    return Table(columns, load, notes)
+def _may_name_a_spectrum(text: str) -> bool:
+    name = parse_name(text)
+    return name.role in ("", "temperature") and not name.is_derived
 
 
 def read_array(path: Path) -> tuple[FloatArray, list[str]]:

@@ -2,14 +2,17 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from jointfit._types import FloatArray
 from jointfit.errors import InputError
 from jointfit.reading.cells import Notation
 from jointfit.reading.header import Shape
 from jointfit.reading.lines import WHITESPACE, Line, has_tally, lines_of, split
+from jointfit.reading.summaries import blank_summaries, may_hold_summaries, summary_word
 from jointfit.reading.table import Column, excerpt
 
 # Text is converted a block at a time, since as separate strings it takes ten times the memory.
@@ -28,14 +31,34 @@ class Body:
     keywords: Mapping[int, str]
 
     def load(self, columns: Sequence[Column]) -> list[FloatArray]:
-        parts = []
+        parts: list[list[FloatArray]] = []
+        words: dict[int, str] = {}
         for first, block in self._blocks():
             numbers = self._plain_numbers(block)
-            if numbers is None:
-                parts.append(self._cell_by_cell(block, first, columns))
-            else:
+            if numbers is not None:
                 parts.append([numbers[:, column.position].copy() for column in columns])
-        return [np.concatenate(pieces) for pieces in zip(*parts, strict=True)]
+                continue
+            values, marked = self._cell_by_cell(block, first, columns)
+            done = sum(len(part[0]) for part in parts)
+            words |= {done + row: word for row, word in marked.items()}
+            parts.append(values)
+        arrays = [np.concatenate(pieces) for pieces in zip(*parts, strict=True)]
+        blank_summaries(arrays, words)
+        return arrays
+
+    def cells(self, columns: Sequence[Column]) -> list[NDArray[Any]]:
+        positions = [column.position for column in columns]
+        parts: list[NDArray[Any]] = []
+        for _, block in self._blocks():
+            if (numbers := self._plain_numbers(block)) is None:
+                parts = [
+                    np.array([[row[at] for at in positions] for row in rows], dtype=str)
+                    for first, block in self._blocks()
+                    if (rows := self._rows(block, first)[1])
+                ]
+                break
+            parts.append(numbers[:, positions])
+        return list(np.concatenate(parts).T)
 
     def _blocks(self) -> Iterator[tuple[int, str]]:
         """Runs of whole lines, each with the number of its first."""
@@ -63,18 +86,27 @@ class Body:
             return None
         return numbers if numbers.shape[1] == self.shape.width else None
 
-    def _cell_by_cell(self, block: str, first: int, columns: Sequence[Column]) -> list[FloatArray]:
+    def _cell_by_cell(
+        self, block: str, first: int, columns: Sequence[Column]
+    ) -> tuple[list[FloatArray], dict[int, str]]:
+        """The columns, and the rows that have a word such as Total, which is read as blank."""
+        lines, rows = self._rows(block, first)
+        words = {}
+        for row, cells in enumerate(rows if may_hold_summaries(block) else ()):
+            if word := summary_word(" ".join(cells)):
+                words[row] = word
+                cells[:] = ["" if summary_word(cell) else cell for cell in cells]
+        parse = self.notation.parse
+        return [parse([row[c.position] for row in rows], lines, str(c)) for c in columns], words
+
+    def _rows(self, block: str, first: int) -> tuple[list[int], list[list[str]]]:
+        """The number of each line of data, and its cells."""
         lines = [
             line
             for line in lines_of(block, first)
             if not line.is_comment and line.text not in self.repeated_header
         ]
-        rows = [self._cells(line) for line in lines]
-        numbers = [line.number for line in lines]
-        return [
-            self.notation.parse([row[column.position] for row in rows], numbers, str(column))
-            for column in columns
-        ]
+        return [line.number for line in lines], [self._cells(line) for line in lines]
 
     def _cells(self, line: Line) -> list[str]:
         cells = split(line.text, self.shape.separator)

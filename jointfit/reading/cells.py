@@ -45,6 +45,12 @@ def is_value(cell: str) -> bool:
     return is_number(cell) or is_missing(cell) or cell.lower() in _TRUTH
 
 
+def are_words(cells: Iterable[str]) -> bool:
+    """Whether cells hold text, which numbers with a slip or a unit in them are not."""
+    filled = [cell for cell in cells if not is_missing(cell)]
+    return bool(filled) and all(cell[0].isalpha() and not is_value(cell) for cell in filled)
+
+
 @dataclass(frozen=True)
 class Notation:
     """A file's decimal mark, and whether the user stated it."""

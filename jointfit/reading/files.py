@@ -90,6 +90,14 @@ def unicode_encoding(content: bytes) -> str:
     return "utf-8"
 
 
+def has_legacy_encoding(path: Path) -> bool:
+    """Whether the file is text whose letters outside ASCII can only be guessed."""
+    if file_format(path) != "text":
+        return False
+    content = path.read_bytes()
+    return "\ufffd" in content.decode(unicode_encoding(content), errors="replace")
+
+
 def decode(content: bytes, encoding: str | None = None) -> str:
     """The text of a data file, with every line ending in a bare newline."""
     chosen = encoding or unicode_encoding(content)
@@ -101,7 +109,7 @@ def decode(content: bytes, encoding: str | None = None) -> str:
         if encoding or chosen != "utf-8":
             raise InputError(f"The file is not valid {chosen}. Give its encoding.") from None
         # Legacy code pages agree on digits and on every column name that is recognised, so a
-        # wrong guess can garble a title or get a unit refused, but cannot change a number.
+        # wrong guess can garble a label or get a unit refused, but cannot change a number.
         text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
     if "\0" in text:
         raise InputError("The file is binary or damaged. Use text, .npy, .npz or HDF5.")

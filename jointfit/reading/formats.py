@@ -1,13 +1,13 @@
-"""Open a file, or a pair of files, as a table."""
+"""Open a file, or a pair of files, as tables."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from jointfit.errors import InputError
-from jointfit.reading.arrays import npy_table, npz_table, read_array
+from jointfit.reading.arrays import Stored, named_table, npy_table, npz_tables, read_array
 from jointfit.reading.files import decode, file_format
-from jointfit.reading.hdf5 import hdf5_table
+from jointfit.reading.hdf5 import hdf5_tables
 from jointfit.reading.quantities import lone_column
 from jointfit.reading.table import Table
 from jointfit.reading.text import text_table
@@ -21,7 +21,8 @@ _FORMAT_OPTIONS = {
 }
 
 
-def open_table(paths: Sequence[Path], options: Mapping[str, Any]) -> Table:
+def open_tables(paths: Sequence[Path], options: Mapping[str, Any]) -> dict[str, Table]:
+    """The tables by name. Only an archive can hold more than one."""
     kind = file_format(paths[0]) if len(paths) == 1 else "paired"
     for name in ("transpose", "table", "decimal", "encoding"):
         if name in options and name not in _FORMAT_OPTIONS[kind]:
@@ -29,15 +30,12 @@ def open_table(paths: Sequence[Path], options: Mapping[str, Any]) -> Table:
     transpose = options.get("transpose")
     if kind == "text":
         text = decode(paths[0].read_bytes(), options.get("encoding"))
-        return text_table(text, options.get("decimal"), transpose)
+        return {"": text_table(text, options.get("decimal"), transpose)}
     if kind == "npy":
-        return npy_table(paths[0], transpose)
+        return {"": npy_table(paths[0], transpose)}
     if kind == "paired":
         arrays, comments = zip(*map(read_array, paths), strict=True)
-        return Table(
-            [lone_column(index, path, comments[index]) for index, path in enumerate(paths)],
-            lambda columns: [arrays[column.position] for column in columns],
-            [comment for each in comments for comment in each],
-        )
-    archive_table = npz_table if kind == "npz" else hdf5_table
-    return archive_table(paths[0], options.get("table"), transpose)
+        columns = [lone_column(index, path, comments[index]) for index, path in enumerate(paths)]
+        named = [(c.name, c.unit, Stored.of(a)) for c, a in zip(columns, arrays, strict=True)]
+        return {"": named_table(named, [comment for each in comments for comment in each])}
+    return (npz_tables if kind == "npz" else hdf5_tables)(paths[0], options)

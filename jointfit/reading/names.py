@@ -58,6 +58,16 @@ _FOREIGN = {
 _HARMLESS = re.compile(rf"({_ROLES['frequency']}) (bins?|samples)|channel cent(re|er)s?")
 FOREIGN_ROLES = ("axis", *_FOREIGN)
 
+# What a column of labels is called. Numbers for a series may also count the parts of one spectrum.
+_NAMES = (
+    "antenna|ant|dipole|night|label|name|site|station|instrument|experiment|telescope|dataset"
+    "|spectrum|spec|pol|polari[sz]ation|season|campaign|group"
+)
+_SERIES = "run|scan|session|obs|observation|id|file|filename|source|band|set|series"
+_TIMES = "date|datetime|timestamp|time|day|doy|week|month|year|hour|utc|m?jd|epoch|lst|gha"
+LABEL = f"{_NAMES}|{_SERIES}|{_TIMES}"
+_REMARKS = "notes?|comments?|remarks?|status|description|observer|units?"
+
 # What makes an error relative, once words are split: "rel err", "dT over T", "err %".
 _RELATIVE_MARK = re.compile(
     rf"(?<![a-z])(?:{RELATIVE})(?![a-z])|\b(?:rel|frac)(?=err|unc|sig|std)|(?<=err)(?:rel|frac)\b"
@@ -67,7 +77,7 @@ _SCALE_MARK = re.compile(r"(?<!\d)(?<!\d )(%|‰|per ?cent(?:age)?|per ?mille?|p
 _NO_UNIT = ("-", "1", "none", "dimensionless", "unitless")
 
 # Words that do not change what a column is. "Ambient" or "model" would.
-_QUALIFIERS = re.compile(
+QUALIFIERS = re.compile(
     "sky|antenna|ant|brightness|mean|average|averaged|avg|calibrated|measured|observed|obs|data"
     "|centre|center|central|channel|array|standard|of|on|in|rm|mathrm"
 )
@@ -90,11 +100,11 @@ def parse_heading(name: str) -> Heading:
     # Panel letters, as in "a: Tsky [K]", and TeX markup carry no meaning.
     text = unicodedata.normalize("NFKC", name[:200]).strip()
     text = re.sub(r"^\w{1,2}:\s*(?=\w)|[$\\]", "", text)
-    stem, unit = _split_unit(_ARGUMENT.sub(r"\1", text))
+    stem, unit = split_unit(_ARGUMENT.sub(r"\1", text))
     stem = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|_", " ", stem).lower().replace("+", " plus ")
     if relative := _relative_error(stem, unit):
         return relative
-    if (role := _role(stem)) or _HARMLESS.fullmatch(stem.strip()):
+    if (role := role_of(stem)) or _HARMLESS.fullmatch(stem.strip()):
         return Heading(role, unit)
     for implied, pattern in _AXES.items():
         if re.fullmatch(pattern, _core(stem)):
@@ -112,10 +122,10 @@ def _words(stem: str) -> list[str]:
 
 
 def _core(stem: str) -> str:
-    return "".join(word for word in _words(stem) if not _QUALIFIERS.fullmatch(word))
+    return "".join(word for word in _words(stem) if not QUALIFIERS.fullmatch(word))
 
 
-def _role(stem: str) -> str:
+def role_of(stem: str) -> str:
     core = _core(stem)
     return next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, core)), "")
 
@@ -128,7 +138,7 @@ def _relative_error(stem: str, unit: str) -> Heading | None:
     """The heading of a name like "err_%" or "dT/T". Its role is "relative" if nothing is added."""
     scale = _SCALE_MARK.search(stem)
     rest, marks = _RELATIVE_MARK.subn(" ", _SCALE_MARK.sub(" ", stem))
-    is_error = _role(rest) == "sigma" or _core(rest) in ("deltat", "dtb", "noise", "rms")
+    is_error = role_of(rest) == "sigma" or _core(rest) in ("deltat", "dtb", "noise", "rms")
     if scale:
         unit = unit if unit and not _adds_nothing(unit) else scale[0]
     elif marks and (is_error or re.search(rf"\b({SPREAD})\b", rest)):
@@ -136,7 +146,7 @@ def _relative_error(stem: str, unit: str) -> Heading | None:
             unit = "fraction" if _adds_nothing(unit) else f"{unit} and fraction"
     elif not (is_error and standard_unit(unit) in RELATIVE_UNITS):
         return None
-    return Heading("relative" if is_error else _role(rest) or "other", unit)
+    return Heading("relative" if is_error else role_of(rest) or "other", unit)
 
 
 def heading_of(column: Column) -> Heading:
@@ -150,6 +160,27 @@ def heading_of(column: Column) -> Heading:
     return heading
 
 
+def label_kind(column: Column) -> str:
+    """Whether its name makes each of a column's cells a "name", "date", "time" or "remark"."""
+    leaf = re.sub(r"(?<=[a-z])(?=[A-Z])|[\[(].*", " ", column.name.rpartition("/")[2])
+    words = " ".join(_words(leaf.lower()))
+
+    def names(kinds: str) -> bool:
+        return bool(
+            re.fullmatch(rf"(\w+ )?({kinds})s?( ?(id|name|no|nr|num|number|index))?", words)
+        )
+
+    if names(_REMARKS) or known_unit(heading_of(column).unit):
+        return "remark"
+    if any(role_of(word) and not word.startswith("spec") for word in words.split()):
+        return ""
+    if names(_NAMES) or (names(_SERIES) and column.is_text):
+        return "name"
+    if names("date|day|doy|week|month|year"):
+        return "date"
+    return "time" if names(_SERIES) or any(re.fullmatch(_TIMES, w) for w in words.split()) else ""
+
+
 def stated_units(column: Column) -> set[str]:
     """The units in and beside a column's name. More than one is a contradiction."""
     heading = heading_of(column)
@@ -159,10 +190,11 @@ def stated_units(column: Column) -> set[str]:
     return units - {"fraction"} if units & {"%", "ppm"} else units
 
 
-def _split_unit(text: str) -> tuple[str, str]:
+def split_unit(text: str) -> tuple[str, str]:
     if "+" in text and re.search(r"\bz\)?$|z ?\+ ?1\)?$", text):  # a formula, such as 1/(1+z)
         return text, ""
-    if match := _BRACKETED.fullmatch(text) or _SCALED.fullmatch(text):
+    match = _BRACKETED.fullmatch(text) or _SCALED.fullmatch(text)
+    if match and not re.fullmatch(rf"(?i)\s*({LABEL})[ _]?(\d[\d.:-]*|[a-z])\s*", match[2]):
         return match[1], match[2].strip()
     match = _LAST_WORD.fullmatch(text)
     if match and (known_unit(match[2]) or (len(text) > 1 and _ends_a_name(match[1], match[2]))):

@@ -12,6 +12,7 @@ from jointfit.errors import InputError
 from jointfit.reading.units import UNITS, Unit
 
 FilePath: TypeAlias = str | PathLike[str]
+_Columns: TypeAlias = str | int | Sequence[str | int]
 
 COLUMN_ROLES = ("frequency", "temperature", "sigma", "weight", "flag")
 MATRICES = ("covariance", "correlation")
@@ -20,11 +21,12 @@ MATRICES = ("covariance", "correlation")
 class ReadOptions(TypedDict, total=False):
     """Keyword arguments of `read_spectrum` and `read_spectra`. None means: find out."""
 
-    frequency: str | int | None
-    temperature: str | int | None
-    sigma: str | int | Literal[False] | None
-    weight: str | int | Literal[False] | None
-    flag: str | int | Literal[False] | None
+    frequency: _Columns | None
+    temperature: _Columns | None
+    sigma: _Columns | Literal[False] | None
+    weight: _Columns | Literal[False] | None
+    flag: _Columns | Literal[False] | None
+    label: str | int | Literal[False] | None
     covariance: FilePath | ArrayLike | Literal[False] | None
     correlation: FilePath | ArrayLike | None
     frequency_unit: str | None
@@ -48,8 +50,12 @@ def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
         one_of("argument", name, OPTION_NAMES)
     given = {name: value for name, value in options.items() if value is not None}
     for name, value in given.items():
-        if name in COLUMN_ROLES:
-            _check_column(name, value)
+        if name in COLUMN_ROLES and isinstance(value, list | tuple) and value:
+            given[name] = list(value)
+            for each in value:
+                _check_column(name, each, optional=False)
+        elif name in (*COLUMN_ROLES, "label"):
+            _check_column(name, value, optional=name not in ("frequency", "temperature"))
         elif name in _TEXT_OPTIONS and not isinstance(value, str):
             raise InputError(f"{name} must be text, not {value!r}.")
     for role in UNITS:
@@ -63,8 +69,7 @@ def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
     return given
 
 
-def _check_column(role: str, value: object) -> None:
-    optional = role not in ("frequency", "temperature")
+def _check_column(role: str, value: object, *, optional: bool) -> None:
     is_column = isinstance(value, str | Integral) and not isinstance(value, bool)
     if not is_column and not (optional and value is False):
         raise InputError(

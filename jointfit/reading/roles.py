@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from jointfit.errors import InputError
-from jointfit.reading.names import FOREIGN_ROLES, heading_of, stated_units
+from jointfit.reading.names import FOREIGN_ROLES, heading_of, label_kind, stated_units
 from jointfit.reading.options import COLUMN_ROLES, MATRICES
 from jointfit.reading.table import Column, listing
 from jointfit.reading.units import AXES, FREQUENCY_UNITS, TEMPERATURE_UNITS, standard_unit
@@ -14,20 +14,28 @@ from jointfit.reading.units import AXES, FREQUENCY_UNITS, TEMPERATURE_UNITS, sta
 _TELLING_UNITS = {"frequency": FREQUENCY_UNITS, "temperature": TEMPERATURE_UNITS}
 
 
-def choose_columns(columns: Sequence[Column], options: Mapping[str, Any]) -> dict[str, Column]:
-    """The column for each role that has one: by argument, by name, by unit, by elimination."""
+def choose_columns(
+    columns: Sequence[Column],
+    options: Mapping[str, Any],
+    own: Mapping[str, list[Column]] | None = None,
+) -> dict[str, Column]:
+    """The column for each role that has one: by argument, by name, by unit, by elimination.
+
+    In a table of several spectra, this one's `own` columns come before any that are shared.
+    """
     roles = (*COLUMN_ROLES, *MATRICES)
     chosen: dict[str, Column] = {}
     for role in roles:
         if options.get(role, False) is not False:
-            column = _requested(columns, role, options[role])
+            column = requested(columns, role, options[role])
             if column in chosen.values():
                 raise InputError(f"{column} is given for two roles. Give {role} another column.")
             chosen[role] = column
     named: dict[str, list[Column]] = {}
     for column in columns:
-        if column not in chosen.values():
+        if column not in chosen.values() and not (column.is_text and label_kind(column)):
             named.setdefault(heading_of(column).role, []).append(column)
+    named |= own or {}
     chosen |= _choose_named(named, chosen, options)
     if "selector" in named and not options.keys() & {"flag", "weight"}:
         name = named["selector"][0]
@@ -40,6 +48,7 @@ def choose_columns(columns: Sequence[Column], options: Mapping[str, Any]) -> dic
             "The file has sigma and a covariance. Set the one not wanted to False or, if the "
             f"matrix holds correlations, give correlation={chosen['covariance']}."
         )
+    columns = [column for column in columns if not column.is_text] or columns
     free = [
         column
         for column in columns
@@ -63,7 +72,7 @@ def _choose_named(
     if "axis" in named and standard_unit(options.get("frequency_unit", "")) in AXES:
         candidates["frequency"] = named["axis"]
     return {
-        role: _only(candidates[role], role)
+        role: only(candidates[role], role)
         for role in (*COLUMN_ROLES, "covariance")
         if role in candidates and role not in settled
     }
@@ -79,7 +88,7 @@ def _choose_unnamed(
             if stated_units(column) & units.keys() and heading_of(column).role != "other"
         ]
         if role not in chosen and in_unit:
-            chosen[role] = _only(in_unit, role)
+            chosen[role] = only(in_unit, role)
             free.remove(chosen[role])
     axes = [column for column in free if heading_of(column).role == "axis"]
     free = [column for column in free if column not in axes]
@@ -88,10 +97,13 @@ def _choose_unnamed(
     # In "x, y, z" the first column has as good a claim as the last.
     rival = first_is_free and columns[0].name.lower() == "x"
     if "frequency" not in chosen and axes and not rival:
-        chosen["frequency"] = _only(axes, "frequency")
+        chosen["frequency"] = only(axes, "frequency")
     missing = [role for role in _TELLING_UNITS if role not in chosen]
     if missing == ["frequency"] and not any(column.name for column in columns):
         free = free[:1]
+    if len(free) > len(missing):
+        free = [column for column in free if label_kind(column) in ("", "remark")]
+        first_is_free = columns[0] in free
     if missing and (len(free) != len(missing) or ("frequency" in missing and not first_is_free)):
         how = "name" if any(column.name for column in columns) else "position"
         raise InputError(
@@ -110,18 +122,18 @@ def _choose_unnamed(
         chosen[role] = column
 
 
-def _only(candidates: Sequence[Column], role: str) -> Column:
+def only(candidates: Sequence[Column], role: str, otherwise: str = "") -> Column:
     if len(candidates) > 1:
         first = candidates[0]
         by_name = first.name and first.name != candidates[1].name
         raise InputError(
             f"The {role} could be any of {listing(candidates)}. "
-            f"Choose one, as in {role}={first if by_name else first.position}."
+            f"Choose one, as in {role}={first if by_name else first.position}{otherwise}."
         )
     return candidates[0]
 
 
-def _requested(columns: Sequence[Column], role: str, wanted: str | int) -> Column:
+def requested(columns: Sequence[Column], role: str, wanted: str | int) -> Column:
     if not isinstance(wanted, str):
         for column in columns:
             if column.position == wanted:
@@ -133,7 +145,7 @@ def _requested(columns: Sequence[Column], role: str, wanted: str | int) -> Colum
     for normalise in (str.strip, _without_case, _without_decoration):
         matches = [c for c in columns if c.name and normalise(c.name) == normalise(wanted)]
         if matches:
-            return _only(matches, role)
+            return only(matches, role)
     names = {_without_decoration(column.name): column for column in columns if column.name}
     if close := difflib.get_close_matches(_without_decoration(wanted), names, n=1):
         remedy = f"Did you mean {names[close[0]]}?"

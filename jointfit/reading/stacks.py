@@ -1,20 +1,26 @@
 """Tell apart the spectra of a file that holds several."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
 
 from jointfit._channels import MAX_CHANNELS
-from jointfit._types import FloatArray
+from jointfit._types import FloatArray, IndexArray
 from jointfit.errors import InputError
+from jointfit.reading.labels import Labels, as_label, in_order, rows_by_label
 
 # A shuffled file does not rise for this many rows at a stretch, again and again.
 _MIN_SWEEP = 10
 
 
-def split_spectra(arrays: Mapping[str, FloatArray]) -> list[dict[str, FloatArray]]:
-    """The arrays of each spectrum, from stacked rows or from a two-dimensional temperature."""
+def split_spectra(
+    arrays: Mapping[str, FloatArray], load_labels: Callable[[bool], list[Labels]]
+) -> list[tuple[tuple[str, ...], dict[str, FloatArray]]]:
+    """The labels and arrays of each spectrum, from its rows or a two-dimensional temperature.
+
+    `load_labels` is told whether the frequencies are out of order in a way that needs explaining.
+    """
     arrays = {role: np.atleast_1d(array.squeeze()) for role, array in arrays.items()}
     frequency, temperature = arrays["frequency"], arrays["temperature"]
     if temperature.size > MAX_CHANNELS:
@@ -29,13 +35,46 @@ def split_spectra(arrays: Mapping[str, FloatArray]) -> list[dict[str, FloatArray
             raise InputError(
                 f"The {role} has shape {array.shape}, but the temperature {temperature.shape}."
             )
-    if temperature.ndim == 1:
-        return [{role: a[rows] for role, a in arrays.items()} for rows in _sweeps(frequency)]
+    is_explained = in_order(frequency[np.isfinite(frequency)]) or len(_sweeps(frequency)) > 1
+    columns = load_labels(not is_explained)
     axis = 1 - temperature.shape.index(len(frequency))
+    count = temperature.shape[axis] if temperature.ndim == 2 else len(frequency)
+    for each in columns:
+        if each.kind == "given" and each.cells.shape != (count,):
+            raise InputError(
+                f"label needs {count} values, but {each.column} has {each.cells.size}."
+            )
+    columns = [each for each in columns if each.cells.shape == (count,)]
+    if temperature.ndim == 1:
+        found = sorted(_divided(np.arange(count), frequency, columns), key=lambda part: part[1][0])
+        if len(found[0][1]) == count:
+            return [(found[0][0], arrays)]
+        return [(labels, {role: a[rows] for role, a in arrays.items()}) for labels, rows in found]
     return [
-        {role: np.moveaxis(a, axis, 0)[index] if a.ndim == 2 else a for role, a in arrays.items()}
-        for index in range(temperature.shape[axis])
+        (
+            tuple(as_label(each.cells[index]) for each in columns[:1]),
+            {
+                role: np.moveaxis(a, axis, 0)[index] if a.ndim == 2 else a
+                for role, a in arrays.items()
+            },
+        )
+        for index in range(count)
     ]
+
+
+def _divided(
+    rows: IndexArray, frequency: FloatArray, columns: Sequence[Labels]
+) -> list[tuple[tuple[str, ...], IndexArray]]:
+    """The rows split by each column that tells spectra apart, and then into sweeps."""
+    sweeps = [rows[sweep] for sweep in _sweeps(frequency[rows])]
+    for index, column in enumerate(columns):
+        if groups := rows_by_label(column, rows, frequency, sweeps):
+            return [
+                ((label, *more), part)
+                for label, own in groups.items()
+                for more, part in _divided(own, frequency, columns[index + 1 :])
+            ]
+    return [((), sweep) for sweep in sweeps]
 
 
 def _sweeps(frequency: FloatArray) -> list[slice]:

@@ -1,7 +1,10 @@
 """What every file format is reduced to: named columns that load on demand."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from numpy.typing import NDArray
 
 from jointfit._types import FloatArray
 
@@ -16,6 +19,7 @@ class Column:
     position: int
     name: str = ""
     unit: str = ""
+    is_text: bool = False
 
     def __str__(self) -> str:
         return repr(self.name) if self.name else f"position {self.position}"
@@ -23,11 +27,17 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """The columns of a file, a function that loads some of them, and the text around them."""
+    """The columns of a file, and the text around them.
+
+    `load` gives columns as numbers, and must be asked for a frequency and a temperature first.
+    `cells` gives them as numbers or text. `roles` are those that the file's format fixes.
+    """
 
     columns: Sequence[Column]
     load: Callable[[Sequence[Column]], list[FloatArray]]
+    cells: Callable[[Sequence[Column]], list[NDArray[Any]]]
     notes: Sequence[str] = ()
+    roles: Mapping[str, str] = field(default_factory=dict)
 
 
 def looks_transposed(rows: int, columns: int) -> bool:

@@ -3,12 +3,13 @@
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import takewhile
 
 from jointfit._channels import MAX_CHANNELS
 from jointfit.errors import InputError
 from jointfit.reading.body import Body
-from jointfit.reading.cells import Notation, is_number, is_value
+from jointfit.reading.cells import Notation, are_words, is_number, is_value
 from jointfit.reading.header import Header, Shape, find_header, keyword_columns
 from jointfit.reading.lines import (
     SAMPLE_CELLS,
@@ -70,7 +71,12 @@ def text_table(text: str, decimal: str | None, transpose: bool | None) -> Table:
     if not header and not keyed and _is_edges_average(opening, shape, rows):
         columns = [Column(*pair) for pair in enumerate(("frequency", "temperature", "weight"))]
     notes = [note for note in _notes(text, head, start) if note not in header_lines]
-    return Table(columns, body.load, notes)
+    # Not only the typical rows, since a label may stand on a spectrum's first row alone.
+    width = len(rows[first.number])
+    below = [cells for number, cells in numeric.items() if number >= start and len(cells) == width]
+    words = {at for at, cells in enumerate(zip(*below, strict=True)) if are_words(cells)}
+    columns = [replace(column, is_text=column.position in words) for column in columns]
+    return Table(columns, body.load, body.cells, notes)
 
 
 def _is_edges_average(opening: Line, shape: Shape, rows: Mapping[int, list[str]]) -> bool:

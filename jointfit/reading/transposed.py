@@ -3,11 +3,14 @@
 from collections.abc import Sequence
 from itertools import takewhile
 
+import numpy as np
+
 from jointfit._types import FloatArray
 from jointfit.errors import InputError
-from jointfit.reading.cells import Notation, is_number, is_value
+from jointfit.reading.cells import Notation, are_words, is_number, is_value
 from jointfit.reading.lines import SAMPLE_CELLS, Line, lines_of, sample, split
-from jointfit.reading.names import parse_heading
+from jointfit.reading.names import label_kind, parse_heading
+from jointfit.reading.summaries import blank_summaries
 from jointfit.reading.table import Column, Table, excerpt
 
 
@@ -22,12 +25,16 @@ def transposed_table(text: str, separator: str, notation: Notation, width: int) 
         is_title = (
             not rows and not (values and names_a_role) and values < min(max(2, width // 2), 8)
         )
-        if line.is_comment or is_title:
+        if line.is_comment or (is_title and not _holds_labels(cells, width)):
             notes.append(line.text)
         else:
             rows.append(line)
     samples = [sample(line.text, separator) for line in rows]
     labels = [list(takewhile(lambda cell: not is_value(cell), cells)) for cells in samples]
+    labels = [
+        cells[:1] if _holds_labels(cells, width) else label
+        for label, cells in zip(labels, samples, strict=True)
+    ]
     if any(labels):
         # Among labelled rows, an empty first cell is a missing label and not a missing value.
         labels = [
@@ -35,11 +42,13 @@ def transposed_table(text: str, separator: str, notation: Notation, width: int) 
             for label, cells in zip(labels, samples, strict=True)
         ]
 
+    def cells_of(column: Column) -> list[str]:
+        return split(rows[column.position].text, separator)[len(labels[column.position]) :]
+
     def load(columns: Sequence[Column]) -> list[FloatArray]:
         arrays: list[FloatArray] = []
         for column in columns:
-            line = rows[column.position]
-            cells = split(line.text, separator)[len(labels[column.position]) :]
+            line, cells = rows[column.position], cells_of(column)
             if arrays and len(cells) != len(arrays[0]):
                 raise InputError(
                     f"Line {line.number} has {len(cells)} values where line "
@@ -47,7 +56,16 @@ def transposed_table(text: str, separator: str, notation: Notation, width: int) 
                     f"{excerpt(line.text)}. Give each row a value for every channel."
                 )
             arrays.append(notation.parse(cells, [line.number] * len(cells), str(column)))
+        blank_summaries(arrays, {})
         return arrays
 
-    columns = [Column(position, " ".join(label)) for position, label in enumerate(labels)]
-    return Table(columns, load, notes)
+    columns = [
+        Column(position, " ".join(label), is_text=are_words(samples[position][len(label) :]))
+        for position, label in enumerate(labels)
+    ]
+    return Table(columns, load, lambda chosen: [np.array(cells_of(c)) for c in chosen], notes)
+
+
+def _holds_labels(cells: Sequence[str], width: int) -> bool:
+    is_full = len(cells) == min(width, SAMPLE_CELLS)
+    return is_full and label_kind(Column(0, cells[0])) not in ("", "remark")

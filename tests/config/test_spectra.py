@@ -46,6 +46,24 @@ def test_a_stack_is_taken_whole_or_averaged_in_groups(job, nights):
         read(5)
 
 
+def test_labels_and_columns_name_the_spectra_of_a_table(job, tmp_path):
+    rows = [(s.frequency, s.temperature) for s in (jf.simulate(seed=n) for n in range(2))]
+    table = np.column_stack([rows[0][0], rows[0][1], rows[1][1]])
+    np.savetxt(tmp_path / "wide.csv", table, delimiter=",", header="freq,low [K],high [K]")
+    lines = [f"{n} dish,{row[0]},{row[1 + i]}\n" for row in table for i, n in enumerate("ab")]
+    (tmp_path / "long.csv").write_text("Antenne,freq,T\n" + "".join(lines))
+
+    def read(keys):
+        return job((SOURCE, f"  {{{keys}}}\n")).spectrum
+
+    assert list(read("path: wide.csv, groups: each")) == ["low", "high"]
+    assert list(read("path: wide.csv, temperature: [high, low], groups: each")) == ["high", "low"]
+    assert list(read("path: long.csv, label: Antenne, groups: each")) == ["a_dish", "b_dish"]
+    np.testing.assert_array_equal(read("path: long.csv, index: b_dish").temperature, rows[1][1])
+    with pytest.raises(jf.InputError, match="groups: each"):
+        read("path: long.csv")
+
+
 def test_foregrounds_and_noise_may_be_given_by_name(job, nights):
     text = """\
 spectrum: [first night.txt, {name: mock, simulate: {seed: 5}}]

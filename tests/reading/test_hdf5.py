@@ -1,15 +1,18 @@
 """HDF5 files that are valid but unusual, and those that cannot be read just now."""
 
 import errno
+import pickle
 import subprocess
 import sys
 
 import h5py
 import numpy as np
 import pytest
+from astropy import units
+from astropy.table import MaskedColumn, QTable, Table
 
-from jointfit.errors import InputError
-from jointfit.reading import read_spectrum
+from jointfit.errors import InputError, JointfitWarning
+from jointfit.reading import read_spectra, read_spectrum
 
 FREQUENCY = np.linspace(50, 100, 21)
 TEMPERATURE = 1750 * (FREQUENCY / 75) ** -2.5
@@ -119,3 +122,128 @@ def test_a_missing_filter_is_named_if_its_dataset_is_needed(path):
     assert_is_the_sky(read_spectrum(path))
     with pytest.raises(InputError, match=r"'packed' is compressed .* filter 400.*hdf5plugin"):
         read_spectrum(path, temperature="packed")
+
+
+@pytest.mark.parametrize("kind", [Table, QTable])
+def test_the_units_that_astropy_stores(path, kind):
+    table = kind({"nu": FREQUENCY / 1000 * units.GHz, "T": TEMPERATURE * 1000 * units.mK})
+    table.write(path, path="first", serialize_meta=True)
+    assert_is_the_sky(read_spectrum(path))
+    table["T"] = MaskedColumn(TEMPERATURE * 1e6, mask=FREQUENCY == 50, unit="uK")
+    table.write(path, path="second", serialize_meta=True, append=True)
+    assert_is_the_sky(read_spectrum(path, table="first"))
+    second = read_spectra(path, named=True)["second"]
+    assert second.temperature == pytest.approx(TEMPERATURE[1:])
+
+
+def pandas_frame(file, index, blocks):
+    """The layout of DataFrame.to_hdf."""
+    group = file.create_group("df")
+    group.attrs.update(pandas_type=np.bytes_("frame"), nblocks=len(blocks))
+    group["axis0"] = np.array([name for block in blocks for name in block], "S")
+    group.create_dataset("axis1", data=index[1]).attrs["name"] = np.bytes_(index[0])
+    for number, block in enumerate(blocks):
+        group[f"block{number}_items"] = np.array(list(block), "S")
+        group[f"block{number}_values"] = np.transpose(list(block.values()))
+    return group
+
+
+def test_the_names_that_pandas_stores(path):
+    millikelvin, gigahertz = {"T_mK": TEMPERATURE * 1000}, ("freq_GHz", FREQUENCY / 1000)
+    with h5py.File(path, "w") as file:
+        pandas_frame(file, gigahertz, [millikelvin])
+    assert_is_the_sky(read_spectrum(path))
+    assert_is_the_sky(read_spectrum(path, frequency="df/axis1", temperature="df/block0_values"))
+    with h5py.File(path, "w") as file:
+        blocks = [millikelvin | dict([gigahertz]), {"flag": np.zeros(21, "u1")}]
+        pandas_frame(file, ("N.", np.arange(21)), blocks)
+    for table in (None, "df", "df/block0_values"):
+        assert_is_the_sky(read_spectrum(path, table=table))
+
+
+def test_a_frame_of_something_else_does_not_hide_the_spectrum(path):
+    with h5py.File(path, "w") as file:
+        file["freq"], file["T"] = FREQUENCY, TEMPERATURE
+        pandas_frame(file, ("hour", np.arange(5.0)), [{"wind": np.ones(5)}])
+    assert_is_the_sky(read_spectrum(path))
+
+
+def test_a_column_that_pandas_pickled_is_refused_by_name(path):
+    with h5py.File(path, "w") as file:
+        group = pandas_frame(file, ("freq", FREQUENCY), [{"T": TEMPERATURE}, {"night": [0]}])
+        del group["block1_values"]
+        group.create_dataset("block1_values", (1,), h5py.vlen_dtype("u1"))
+    with pytest.raises(InputError, match=r"pickled the column 'night'.*format='table'"):
+        read_spectra(path)
+
+
+def test_the_table_format_of_pandas(path):
+    def pickled(value):
+        return np.bytes_(pickle.dumps(value, protocol=0))
+
+    fields = [("index", "f8"), ("values_block_0", "f8", (1,)), ("night", "S1")]
+    rows = [(f, [t * 1000], n) for n in "ab" for f, t in zip(FREQUENCY, TEMPERATURE, strict=True)]
+    with h5py.File(path, "w") as file:
+        table = file.create_dataset("df/table", data=np.array(rows, fields))
+        info = pickled({"index": {"index_name": "freq_MHz"}})
+        file["df"].attrs.update(pandas_type="frame_table", info=info)
+        table.attrs.update(values_block_0_kind=pickled(["T_mK"]), values_block_0_dtype="float64")
+        table.attrs.update(night_kind=pickled(["night"]), night_dtype="bytes8")
+    assert_is_the_sky(read_spectra(path, named=True)["b"])
+
+
+@pytest.mark.parametrize(
+    "names", [("scale_factor", "add_offset", "_FillValue"), ("BSCALE", "BZERO", "missing_value")]
+)
+def test_packed_numbers_are_unpacked(path, names):
+    with h5py.File(path, "w") as file:
+        file["freq"], file["T"] = [100, 120, 140], np.array([8000, -999, 2000], "i2")
+        file["freq"].attrs[names[0]] = 0.5
+        file["T"].attrs.update(zip(names, ([0.25], 1000, -999), strict=True))
+    spectrum = read_spectrum(path)
+    assert (list(spectrum.frequency), list(spectrum.temperature)) == ([50, 70], [3000, 1500])
+
+
+@pytest.mark.parametrize(("owner", "name"), [("T", "scale"), ("/", "scale_factor")])
+def test_a_scale_that_may_not_be_meant_is_named(path, owner, name):
+    with h5py.File(path, "w") as file:
+        file["freq"], file["T"] = FREQUENCY, TEMPERATURE
+        file[owner].attrs[name] = 0.001
+    with pytest.warns(JointfitWarning, match=f"'{name}' is not applied"):
+        assert_is_the_sky(read_spectrum(path))
+
+
+def write_gsh5(path, unit="temperature", loads=("ant",)):
+    """The layout of pygsdata's write_gsh5, with as many times as channels."""
+    data = np.zeros((len(loads), 1, 21, 21)) + TEMPERATURE + np.arange(21)[:, None]
+    data[np.array(loads) != "ant"] = 300
+    flags = {"rfi": (FREQUENCY == 50, ["freq"]), "sun": (np.arange(21) == 1, ["time"])}
+    flags["gain"] = (data == TEMPERATURE[-1], ["load", "pol", "time", "freq"])
+    with h5py.File(path, "w") as file:
+        file["data/data"], file["data/nsamples"] = data, np.full(data.shape, 5) * (FREQUENCY != 75)
+        file["metadata/freqs"], file["metadata/loads"] = FREQUENCY, loads
+        file["metadata/freqs"].attrs["unit"], file["metadata"].attrs["data_unit"] = "MHz", unit
+        for name, (values, axes) in flags.items():
+            file[f"data/flags/{name}/data/flags"] = values
+            for number, axis in enumerate(axes):
+                file[f"data/flags/{name}/data/axes/data{number}"] = np.array([list(axis)], "S1")
+        file["data/flags"].attrs["names"] = list(flags)
+    return path
+
+
+@pytest.mark.parametrize("loads", [("ant",), ("internal_load", "ant")])
+def test_gsh5_is_read_with_its_samples_and_every_flag(path, loads):
+    with pytest.warns(JointfitWarning, match="index 1 of 21 .*21 flagged"):
+        first, third, *_ = read_spectra(write_gsh5(path, loads=loads))
+    kept = ~np.isin(FREQUENCY, [50, 75])
+    assert list(first.temperature) == list(TEMPERATURE[kept][:-1])
+    assert list(third.temperature) == list(TEMPERATURE[kept] + 2)
+    assert set(first.weight) == {5}
+    named = {"temperature": "data/data", "flag": "data/flags/rfi/data/flags"}
+    assert len(read_spectrum(path, index=1, **named)) == 19
+
+
+@pytest.mark.parametrize("unit", ["power", "uncalibrated", "uncalibrated_temp"])
+def test_uncalibrated_gsh5_is_refused(path, unit):
+    with pytest.raises(InputError, match=f"'data/data' is said to be in '.*{unit}'"):
+        read_spectra(write_gsh5(path, unit), temperature="data/data")
