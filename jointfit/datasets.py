@@ -24,7 +24,7 @@ class _Release:
 
 _EDGES_URL = (
     "https://raw.githubusercontent.com/edges-collab/alans-pipeline/"
-    "48d4c16e072ef6ab1806551fc131232cda7fb4e9/results"
+    "e81541cc967640f95391d2ae7c2dca4c19ac48dd/results"
 )
 _EDGES = _Release(
     filename="figure1_plotdata.csv",
@@ -81,13 +81,14 @@ def edges_days() -> dict[str, Spectrum]:
     A name is the year, the day of the year and the hour of the file's time stamp, as ISO 8601
     writes them: "2016-250T22". One day has two spectra. The file is found as in `edges_path`.
     """
-    path = edges_days_path()
-    return dict(zip(day_names(path), read_spectra(path), strict=True))
+    return by_day(read_spectra(edges_days_path(), named=True))
 
 
-def day_names(path: Path) -> list[str]:
-    stamps = dict.fromkeys(row.split()[10] for row in path.read_text().splitlines())
-    return ["{}-{}T{}".format(*stamp.split(":")) for stamp in stamps]
+def by_day(spectra: dict[str, Spectrum]) -> dict[str, Spectrum]:
+    """The spectra that are named by their index in the file of days, named by their time."""
+    stamps = dict.fromkeys(row.split()[10] for row in edges_days_path().read_text().splitlines())
+    days = {f"index_{n}": "{}-{}T{}".format(*each.split(":")) for n, each in enumerate(stamps)}
+    return {days.get(name, name): spectrum for name, spectrum in spectra.items()}
 
 
 def edges_days_path() -> Path:
@@ -150,7 +151,13 @@ def _cached_download(release: _Release) -> Path:
                 path=path.parent,
             )
         )
-    except OSError as error:  # The errors of the requests library derive from it.
+    except OSError as error:  # The errors of the requests library derive from it, with no errno.
+        if error.errno or isinstance(error, PermissionError):
+            raise InputError(
+                f"{release.filename} could not be kept in the cache folder {path.parent} "
+                f"({_reason(error)}). Make that folder writable, or on Linux set XDG_CACHE_HOME to "
+                f"one that is. Or else: {_by_hand(release)}"
+            ) from error
         raise InputError(
             f"{release.filename} could not be downloaded ({_reason(error)}). {_by_hand(release)}"
         ) from error
