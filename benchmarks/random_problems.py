@@ -129,7 +129,7 @@ def main() -> None:
     settled, precise = (table.agree | table.marked).mean(), (table.error <= 0.05).mean()
     fits = table.seconds / fit_seconds
     print(
-        f"Under their floor: {(~table.sound).sum()} of {len(table)} ({verdict(table.sound.all())}).\n"
+        f"Below the floor: {(~table.sound).sum()} of {len(table)} ({verdict(table.sound.all())}).\n"
         f"Pairs that agree: {table.agree.mean():.0%}; or are marked: {settled:.0%} "
         f"(97%: {verdict(settled >= 0.97)}). Marked: {table.marked.mean():.0%}.\n"
         f"Both runs within ±0.05: {precise:.0%} (75%: {verdict(precise >= 0.75)}).\n"

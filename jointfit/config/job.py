@@ -1,7 +1,8 @@
 """Read a likelihood file and a models file into the arguments of `compare`."""
 
+import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from jointfit.foregrounds import Foreground, Polynomial
 from jointfit.foregrounds.whitening import Whitening
 from jointfit.likelihoods import Likelihood
 from jointfit.likelihoods.noise import Noise
+from jointfit.likelihoods.problem import BY_NAME
 from jointfit.likelihoods.sets import ModelSet
 from jointfit.likelihoods.spectra import ByName, about_spectrum, check_by_name, for_each, named
 from jointfit.reading.options import FilePath
@@ -24,6 +26,7 @@ from jointfit.spectrum import Spectrum
 from jointfit.workers.launcher import detect_launch
 from jointfit.workers.progress import say
 
+_NUMBERED = re.compile(r"index_\d+")
 _SECTIONS = ("spectrum", "foreground", "noise")
 
 
@@ -59,6 +62,11 @@ def read_job(likelihood_file: FilePath, models_file: FilePath, data: FilePath | 
         likelihood.mapping(required=["foreground"])
     # Last, so that a slip of the pen is reported before any download or long read.
     spectrum = build_spectrum(sections["spectrum"], data)
+    numbered = {*_numbered_names(likelihood), *_numbered_names(models)}
+    is_stack = sections["spectrum"].is_mapping and isinstance(spectrum, Mapping)
+    if is_stack and not numbered <= named(spectrum).keys():
+        # Files that call a labelled stack's spectra index_0 and so on keep those names.
+        spectrum = {f"index_{index}": each for index, each in enumerate(named(spectrum).values())}
     launch = detect_launch()
     if not options.get("quiet") and not (launch and launch.rank):
         for account in likelihood.files_read + models.files_read:
@@ -67,6 +75,20 @@ def read_job(likelihood_file: FilePath, models_file: FilePath, data: FilePath | 
     job = Job(spectrum, foreground, model_sets, noise, options)
     _check_against_spectrum(job, sections, sets)
     return job
+
+
+def _numbered_names(entry: Entry, names_spectra: bool = False) -> Iterator[str]:
+    """Names like index_0 that `on` or `by_name` gives to spectra, anywhere under `entry`."""
+    if entry.is_mapping:
+        for key, part in entry.mapping().items():
+            if names_spectra and _NUMBERED.fullmatch(key):
+                yield key
+            yield from _numbered_names(part, key in ("on", BY_NAME))
+    elif entry.is_list:
+        for item in entry.items():
+            yield from _numbered_names(item, names_spectra)
+    elif names_spectra and _NUMBERED.fullmatch(entry.node.value):
+        yield entry.node.value
 
 
 def _likelihood_sections(root: Entry) -> dict[str, Entry]:

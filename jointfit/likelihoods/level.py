@@ -16,7 +16,7 @@ _NUDGE = 1e-3
 _LARGEST_CHI2 = math.exp(_LARGEST_LOG_CHI2)
 
 
-def level_terms(chi2: FloatArray | float, level: FloatArray, freedom: int) -> FloatArray:
+def level_terms(chi2: FloatArray | float, level: FloatArray | float, freedom: int) -> FloatArray:
     """The terms of the log-likelihood that the level enters. `chi2` is that at a level of 1."""
     with np.errstate(over="ignore"):
         return np.asarray(-freedom * np.log(level) - 0.5 * chi2 / (level * level))

@@ -77,7 +77,10 @@ class _Term:
         each = self.observation
         if over:
             return each.finite(fits.constant + over(fits.chi2), thetas)
-        terms = level_terms(fits.chi2, each.best_levels(fits.chi2), each.freedom)
+        low, high = each.covariance.level_range
+        terms = level_terms(
+            fits.chi2, low if low == high else each.best_levels(fits.chi2), each.freedom
+        )
         return each.finite(fits.constant + terms, thetas)
 
 

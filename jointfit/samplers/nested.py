@@ -16,6 +16,8 @@ from jointfit.samplers.seeds import Stream
 from jointfit.samplers.target import Target
 from jointfit.workers.monitor import Monitor
 
+SAMPLERS_OF_TARGETS = {"multinest": run_multinest, "dynesty": run_dynesty}
+
 
 def run_nested(
     marginal: Marginal, settings: Settings, stream: Stream, monitor: Monitor
@@ -26,8 +28,9 @@ def run_nested(
     has_only_levels = marginal.joint.is_mapping and not len(marginal.axes)
     if settings.sampler == "batch" or has_only_levels:
         return None if monitor.rank else _batch_run(marginal, settings, stream, monitor)
-    sample = run_multinest if settings.sampler == "multinest" else run_dynesty
-    run = sample(Target(marginal, monitor), settings, stream, monitor)
+    run = SAMPLERS_OF_TARGETS[settings.sampler](
+        Target(marginal, monitor), settings, stream, monitor
+    )
     if run is None or not marginal.joint.is_mapping:
         return run
     scores, generator = Scores(run.log_likelihood), stream.generator("levels")

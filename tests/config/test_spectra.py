@@ -63,6 +63,10 @@ def test_labels_and_columns_name_the_spectra_of_a_table(job, tmp_path):
     with pytest.raises(jf.InputError, match="groups: each"):
         read("path: long.csv")
 
+    stack = (SOURCE, "  {path: long.csv, label: Antenne, groups: each}\n")
+    numbered = job(stack, ("    sigma: [0, 20]\n", "    sigma: [0, 20]\n    on: [index_1]\n"))
+    np.testing.assert_array_equal(numbered.spectrum["index_1"].temperature, rows[1][1])
+
 
 def test_foregrounds_and_noise_may_be_given_by_name(job, nights):
     text = """\

@@ -83,3 +83,33 @@ def test_with_nothing_free_it_is_the_foreground_fit():
     assert likelihood.best_fit(starts=1).rms == pytest.approx(FOREGROUND.fit(SPECTRUM).rms)
     with pytest.raises(InputError, match="starts"):
         likelihood.best_fit(starts=0)
+
+
+def test_errors_come_from_the_profile_where_constraints_pinch_the_peak(edges):
+    model = FlattenedGaussian((0, 2), (60, 90), (1, 40), (0, 40))
+    fit = Likelihood(edges, Smooth(8, "loglog_polynomial"), model, NOISE).best_fit()
+    assert "flattened_gaussian_amplitude" in fit.from_profile
+    assert fit.errors["flattened_gaussian_amplitude"] == pytest.approx(0.14, rel=0.25)  # Sampled.
+    assert "curvature misleads" in repr(fit)
+
+
+def test_three_deep_troughs_are_all_found():
+    shapes = {"a": (2, 58, 8.5, 19), "b": (3.5, 73, 27, 5.4), "c": (1.5, 58, 6.8, 16)}
+    truth = sum(FlattenedGaussian(*values, name=name) for name, values in shapes.items())
+    model = sum(FlattenedGaussian((0, 5), (55, 95), (5, 40), (0, 20), name=name) for name in shapes)
+    likelihood = Likelihood(simulate(model=truth, noise=0.002, seed=1), FOREGROUND, model, NOISE)
+    assert likelihood.best_fit().log_likelihood > likelihood([*np.ravel([*shapes.values()]), 0.002])
+
+
+def test_a_function_in_single_precision_is_fitted_as_well():
+    def trough(nu, amplitude, centre):
+        return (-amplitude * np.exp(-0.5 * ((nu - centre) / 4) ** 2)).astype(np.float32)
+
+    coarse, exact = (
+        Likelihood(SPECTRUM, FOREGROUND, model, NOISE).best_fit(starts=3)
+        for model in (
+            Function(trough, amplitude=(0, 1), centre=(60, 90)),
+            Gaussian((0, 1), (60, 90), 4),
+        )
+    )
+    assert coarse.log_likelihood == pytest.approx(exact.log_likelihood, abs=1e-3)

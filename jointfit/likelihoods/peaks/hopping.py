@@ -1,6 +1,7 @@
 """A search for the highest peaks: climb, change part of what was reached, and climb again."""
 
 import math
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -110,9 +111,10 @@ class PeakFinder:
 
     def _patience(self) -> float:
         """How many waves in a row may find nothing."""
-        size = self.integrand.dimensions
-        easy = max(_EASY_INFORMATION, _EASY_INFORMATION_PER_AXIS * size)
-        excess = self.peaks[:1].information.sum() - easy
+        # Parameters in different spectra cannot stand in for each other, so one spectrum's count.
+        size = max(Counter(s for free in self.integrand.free for s in free.spectra).values())
+        information = self.peaks[:1].information.sum() * size / self.integrand.dimensions
+        excess = information - max(_EASY_INFORMATION, _EASY_INFORMATION_PER_AXIS * size)
         return float(min(excess / _INFORMATION_PER_WAVE, _MOST_IDLE_WAVES, size))
 
     def _counted(self, starts: FloatArray, **changes: Any) -> Peaks:
