@@ -39,7 +39,7 @@ def main() -> None:
     print(f"Cores: {os.cpu_count()}.")
     for sampler in sys.argv[1:] or ALLOWED_FITS:
         # A machine's speed drifts, so each run is set against fits made just before it.
-        timed = [(maxsmooth_seconds(spectrum, 7), *run(sampler, seed)) for seed in range(1, 6)]
+        timed = [(maxsmooth_seconds(spectrum), *run(sampler, seed)) for seed in range(1, 6)]
         units, seconds, megabytes = np.transpose(timed)
         fits, allowed = np.median(seconds / units), ALLOWED_FITS[sampler]
         print(

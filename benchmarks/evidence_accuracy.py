@@ -22,9 +22,10 @@ def runs_of(name: str, problem: Problem, options: dict[str, object]) -> pd.DataF
         inputs = problem.spectrum, problem.foreground, {name: problem.model}, problem.noise
         result = jf.compare(*inputs, output=output, quiet=True, **options)[name]
         stored = sum(file.stat().st_size for file in Path(output).glob("sets/*/*/*"))
+        if "sky_electrons" in result.names:
+            print(name, result.summary().loc["sky_electrons", ["mean", "deviation"]].to_dict())
     runs = result.runs
-    if "sky_electrons" in result.names:
-        print(name, result.summary().loc["sky_electrons", ["mean", "deviation"]].to_dict())
+    print(name, runs[["log_evidence", "log_evidence_error", "seconds"]].round(3).T, flush=True)
     offset = runs.log_evidence - problem.log_evidence
     return runs.assign(
         offset=offset,

@@ -46,7 +46,8 @@ def main() -> None:
         result = jf.sample(likelihood, sampler="batch", seed=1, quiet=True)
         print(
             f"{name}: ln Z = {result.log_evidence:.3f} ± {result.log_evidence_error:.3f}, nested "
-            f"{result.nested_log_evidence:.2f}, {result.runs.refinement_calls[1]:,} calls to refine, "
+            f"{result.nested_log_evidence:.2f}, "
+            f"{result.runs.refinement_calls[1]:,} calls to refine, "
             f"{time.perf_counter() - start:.0f} s in all."
         )
 

@@ -90,9 +90,16 @@ def floor(problem: RandomProblem, rng: np.random.Generator) -> float:
     return special.logsumexp(weights) - np.log(DRAWS) + np.log(factor.diagonal()).sum()
 
 
-def measure(seed: int, sampler: str) -> dict[str, object]:
+def measure(seed: int, sampler: str, processes: int | None) -> dict[str, object]:
     problem = random_problem(seed)
-    runs = jf.sample(problem.likelihood, sampler=sampler, seed=seed, repeats=2, quiet=True).runs
+    options = {
+        "sampler": sampler,
+        "seed": seed,
+        "repeats": 2,
+        "processes": processes,
+        "quiet": True,
+    }
+    runs = jf.sample(problem.likelihood, **options).runs
     values, errors = runs.log_evidence.to_numpy(), runs.log_evidence_error.to_numpy()
     lowest = floor(problem, np.random.default_rng(seed))
     return {
@@ -115,12 +122,13 @@ def main() -> None:
     parser.add_argument("--first", type=int, default=0, help="the seed of the first problem")
     parser.add_argument("--count", type=int, default=100)
     parser.add_argument("--sampler", default="batch")
+    parser.add_argument("--processes", type=int)
     options = parser.parse_args()
     warnings.simplefilter("ignore", jf.JointfitWarning)
 
     fit_seconds, rows = maxsmooth_seconds(jf.datasets.edges()), []
     for seed in range(options.first, options.first + options.count):
-        rows.append(measure(seed, options.sampler))
+        rows.append(measure(seed, options.sampler, options.processes))
         print(
             pd.DataFrame(rows[-1:]).round(3).to_string(index=False, header=len(rows) == 1),
             flush=True,

@@ -32,12 +32,14 @@ from .foregrounds import scan as scan
 from .foregrounds import turning_points as turning_points
 from .likelihoods import Likelihood as Likelihood
 from .likelihoods.noise import ChannelNoise as ChannelNoise
+from .likelihoods.noise import CorrelatedNoise as CorrelatedNoise
 from .likelihoods.noise import CovarianceNoise as CovarianceNoise
 from .likelihoods.noise import PowerLawNoise as PowerLawNoise
 from .likelihoods.noise import RadiometricNoise as RadiometricNoise
 from .likelihoods.noise import WhiteNoise as WhiteNoise
 from .likelihoods.sets import ModelSet as ModelSet
 from .likelihoods.sets import atlas as atlas
+from .outliers import flag_outliers as flag_outliers
 from .priors import LogUniform as LogUniform
 from .priors import Normal as Normal
 from .priors import Uniform as Uniform

@@ -2,7 +2,6 @@
 
 import math
 from numbers import Real
-from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,8 +10,16 @@ from jointfit._arguments import explains_arguments
 from jointfit._types import FloatArray
 from jointfit._validation import positive_number, whole_number
 from jointfit.errors import InputError
-from jointfit.foregrounds.whitening import Whitening
-from jointfit.likelihoods.noise import CovarianceNoise, Noise, WhiteNoise
+from jointfit.likelihoods.covariance import Covariance
+from jointfit.likelihoods.noise import (
+    ChannelNoise,
+    CorrelatedNoise,
+    CovarianceNoise,
+    Noise,
+    NoiseSum,
+    NoiseTerm,
+    WhiteNoise,
+)
 from jointfit.models import Model
 from jointfit.models.parameters import Parametrised, finite_array
 from jointfit.spectrum import Spectrum
@@ -39,8 +46,8 @@ def simulate(
         What to add to the sky, with every parameter fixed: `Gaussian(0.2, 75, 5)`.
     noise
         A standard deviation in kelvin (0 or None for no noise), one for each channel, or a noise
-        model with fixed parameters. Unless it is white, the spectrum carries it as its sigma or
-        covariance.
+        model with fixed parameters. The spectrum carries it as its sigma or covariance, less any
+        `CorrelatedNoise`, unless it is white.
     seed
         Makes the noise repeatable. Without one, the seed used is recorded in the provenance.
     sky_temperature, spectral_index, pivot
@@ -98,21 +105,35 @@ def _with_noise(
     frequency: FloatArray, clean: FloatArray, noise: ArrayLike | Noise, seed: int, provenance: str
 ) -> Spectrum:
     # Arrays go through a Spectrum, which checks them and sorts them along with the channels.
+    spectrum = Spectrum(frequency, clean)
     if not isinstance(noise, Noise):
-        spectrum = Spectrum(frequency, clean, finite_array("noise", noise, unit="K"))
-        level, whitening = 1.0, Whitening.of(spectrum)
-    else:
-        _require_fixed(noise)
-        level = cast(float, noise.level)
-        matrix = noise.covariance if isinstance(noise, CovarianceNoise) else None
-        spectrum = Spectrum(frequency, clean, covariance=matrix)
-        whitening = noise.whitening(spectrum) if matrix is None else Whitening.of(spectrum)
-
+        spectrum, noise = (
+            Spectrum(frequency, clean, finite_array("noise", noise, unit="K")),
+            ChannelNoise(),
+        )
+    _require_fixed(*noise.terms)
+    terms = [_in_rising_frequency(term, frequency, clean) for term in noise.terms]
+    whole, no_values = Covariance(NoiseSum(tuple(terms)), spectrum, ()), np.empty(0)
     white = np.random.default_rng(seed).standard_normal(len(spectrum))
-    temperature = spectrum.temperature + level * whitening.colour(white)
+    temperature = spectrum.temperature + whole.colour(white, no_values)
+
+    carried = [term for term in terms if not isinstance(term, CorrelatedNoise)]
     sigma = covariance = None
-    if spectrum.covariance is not None:
-        covariance = level**2 * spectrum.covariance
-    elif not isinstance(noise, WhiteNoise):
-        sigma = level * whitening.sigma
+    if any(isinstance(term, CovarianceNoise) for term in carried):
+        covariance = sum(_matrix(term, spectrum) for term in carried)
+    elif not all(isinstance(term, WhiteNoise) for term in carried):
+        sigma = Covariance(NoiseSum(tuple(carried)), spectrum, ()).sigma(no_values)
     return Spectrum(spectrum.frequency, temperature, sigma, covariance, provenance=provenance)
+
+
+def _in_rising_frequency(term: NoiseTerm, frequency: FloatArray, clean: FloatArray) -> NoiseTerm:
+    if not isinstance(term, CovarianceNoise) or term.covariance is None:
+        return term
+    ordered = Spectrum(frequency, clean, covariance=term.covariance).covariance
+    return CovarianceNoise(ordered, term.level, name=term.name)
+
+
+def _matrix(term: NoiseTerm, spectrum: Spectrum) -> FloatArray:
+    own = term.covariance if isinstance(term, CovarianceNoise) else None
+    matrix = np.diag(term.whitening(spectrum).sigma ** 2) if own is None else own
+    return np.asarray(term.typical_level**2 * matrix)

@@ -1,7 +1,7 @@
 """The spectrum: temperatures on a grid of frequencies, with what is known of their noise."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from jointfit import _channels
 from jointfit._channels import Channels, as_floats, per_channel
-from jointfit._types import FloatArray
+from jointfit._types import BoolArray, FloatArray
 from jointfit.errors import InputError
 
 # How the reader records a conversion. Unlike a flag, this survives in a stored run.
@@ -104,7 +104,10 @@ class Spectrum:
 
         Each is a pair (low, high) in MHz that includes its ends.
         """
-        reasons = _channels.unselected(self.frequency, band, mask)
+        return self._dropping(_channels.unselected(self.frequency, band, mask))
+
+    def _dropping(self, reasons: Mapping[str, BoolArray]) -> "Spectrum":
+        """Without the channels that each reason marks. They are counted in the provenance."""
         selected, account = _channels.drop(self._channels, reasons)
         return _assemble(selected, _joined(self.provenance, account))
 
@@ -132,8 +135,7 @@ class Spectrum:
 def _assemble(channels: Channels, provenance: str) -> Spectrum:
     """A spectrum of channels already checked, so that no work or warning is repeated."""
     spectrum = object.__new__(Spectrum)
-    spectrum._channels = channels.freeze()
-    spectrum._provenance = provenance
+    spectrum._channels, spectrum._provenance = channels.freeze(), provenance
     return spectrum
 
 

@@ -14,8 +14,8 @@ PACKAGE = Path(jf.__file__).parent
 # Each may import only from itself and those before it. The modules beside them come first.
 FOLDERS = [
     "reading", "datasets", "compiled", "workers", "foregrounds", "models", "likelihoods",
-    "simulation", "averaging", "samplers", "evidence", "chains", "results", "runs", "checks",
-    "plots", "report", "config", "cli", "__main__",
+    "simulation", "averaging", "outliers", "samplers", "evidence", "chains", "results", "runs",
+    "checks", "plots", "report", "config", "cli", "__main__",
 ]  # fmt: skip
 
 

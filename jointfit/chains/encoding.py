@@ -29,9 +29,9 @@ def digest(*values: object) -> str:
     return checksum(json.dumps(values, sort_keys=True).encode())
 
 
-def to_npz(arrays: Mapping[str, FloatArray]) -> bytes:
+def to_npz(arrays: Mapping[str, FloatArray | None]) -> bytes:
     buffer = io.BytesIO()
-    np.savez(buffer, **arrays)  # type: ignore[arg-type]
+    np.savez(buffer, **{key: each for key, each in arrays.items() if each is not None})  # type: ignore[arg-type]
     return buffer.getvalue()
 
 

@@ -2,7 +2,9 @@
 
 import io
 import platform
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -58,6 +60,8 @@ class StoredCurves:
     residual_quantiles: FloatArray
     residuals: FloatArray
     sigma: FloatArray
+    correlated: FloatArray | None = None  # NaN in any spectrum whose noise has no such term.
+    correlated_quantiles: FloatArray | None = None
 
 
 def record_files(posterior: Posterior, log: RunLog) -> dict[str, bytes]:
@@ -73,7 +77,7 @@ def record_files(posterior: Posterior, log: RunLog) -> dict[str, bytes]:
     files = {
         _CHAIN: chain.getvalue(),
         _NAMES: "".join(f"{name} {label}\n" for name, label in pairs).encode(),
-        _CURVES: to_npz(vars(_curves(posterior, best))),
+        _CURVES: to_npz(vars(_curves(posterior, by_spectrum))),
     }
     if space.free:
         files |= getdist.getdist_files(posterior, files[_NAMES])
@@ -106,19 +110,34 @@ def record_files(posterior: Posterior, log: RunLog) -> dict[str, bytes]:
     return files | {_SUMMARY: summary.encoded()}
 
 
-def _curves(posterior: Posterior, best: Decomposition) -> StoredCurves:
-    count = int(np.clip(_MOST_BAND_VALUES // len(best.residuals), 20, _BAND_DRAWS))
+def _curves(posterior: Posterior, best: Mapping[str, Decomposition]) -> StoredCurves:
+    count = int(
+        np.clip(
+            _MOST_BAND_VALUES // sum(len(each.sigma) for each in best.values()), 20, _BAND_DRAWS
+        )
+    )
     generator, bands = posterior.stream.generator("foregrounds"), []
+    whole = end_to_end(best.values())
     for observation, points in posterior.joint.split(posterior.draws(count)):
         foregrounds, components = observation.draw_curves(points, generator)
         residuals = observation.spectrum.temperature - sum(components.values(), foregrounds)
-        parts = (components.get(name, 0 * foregrounds) for name in best.components)
-        bands.append(
-            np.quantile([foregrounds, *parts, residuals], [*BAND_QUANTILES.values()], axis=1)
-        )
+        correlated = np.full(residuals.shape, np.nan)
+        if best[observation.name].correlated_noise is not None:
+            draw = partial(observation.covariance.correlated_part, generator=generator)
+            correlated = np.array(list(map(draw, residuals, points)))
+        parts = (components.get(name, 0 * foregrounds) for name in whole.components)
+        curves = [foregrounds, *parts, residuals, correlated]
+        bands.append(np.quantile(curves, [*BAND_QUANTILES.values()], axis=1))
     quantiles = np.concatenate(bands, axis=-1)
-    fitted = np.array([best.foreground, *best.components.values()])
-    return StoredCurves(fitted, quantiles[:, :-1], quantiles[:, -1], best.residuals, best.sigma)
+    return StoredCurves(
+        np.array([whole.foreground, *whole.components.values()]),
+        quantiles[:, :-2],
+        quantiles[:, -2],
+        whole.residuals,
+        whole.sigma,
+        whole.correlated_noise,
+        None if whole.correlated_noise is None else quantiles[:, -1],
+    )
 
 
 class Record:

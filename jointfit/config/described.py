@@ -27,7 +27,7 @@ _MODIFIER_READERS = {"scaled": scaling_tables, "on": Entry.texts}
 
 def by_name(build: Callable[[Entry], _Built], entry: Entry) -> ByName[_Built]:
     """One for all the spectra, or one for each under the key `by_name`."""
-    if BY_NAME not in entry.mapping():
+    if entry.is_list or BY_NAME not in entry.mapping():
         return build(entry)
     return {name: build(each) for name, each in entry.mapping([BY_NAME])[BY_NAME].mapping().items()}
 
@@ -37,7 +37,11 @@ def build_foreground(entry: Entry) -> foregrounds.Foreground:
 
 
 def build_noise(entry: Entry) -> noise.Noise:
-    return _build(entry, entry.mapping(), noise.KINDS, default="white")
+    """One term, or the sum of a list of them."""
+    items = (entry.is_list and entry.items()) or [entry]
+    terms: list[noise.Noise] = [_build(i, i.mapping(), noise.KINDS, default="white") for i in items]
+    with entry.blamed():
+        return sum(terms[1:], terms[0])
 
 
 def build_component(entry: Entry) -> models.Component:

@@ -56,6 +56,13 @@ def _model_set(name: str, entry: Entry, components: Mapping[str, Component]) -> 
             f"This is empty, although a component has its name. Write [{name}] to use that, or "
             "[] for the foreground alone."
         )
+    kinds = (
+        [item.mapping().get("kind") for item in entry.items() if item.is_mapping]
+        if entry.is_list
+        else []
+    )
+    if any(kind and kind.text() in NOISE_KINDS for kind in kinds):
+        return ModelSet(noise=build_noise(entry))
     if not entry.is_mapping:
         return ModelSet(build_model(entry, components))
     if kind := entry.mapping().get("kind"):

@@ -16,7 +16,8 @@ from jointfit.config.described import build_noise, check_keys
 from jointfit.config.entry import Entry
 from jointfit.config.files import READING_KEYS, SELECTION_KEYS, array_value, reading_option
 from jointfit.config.sets import build_model
-from jointfit.likelihoods.spectra import ByName, check_spectra
+from jointfit.likelihoods.spectra import ALONE, ByName, about_spectrum, check_spectra
+from jointfit.outliers import flag_outliers
 from jointfit.reading import read_spectra, read_spectrum
 from jointfit.reading.options import FilePath
 from jointfit.simulation import simulate
@@ -24,7 +25,7 @@ from jointfit.spectrum import Spectrum
 
 _SOURCES = ("path", "dataset", "simulate")
 _DATASETS = {"edges": datasets.edges_path, "edges_days": datasets.edges_days_path}
-_SEPARATE = "each"
+_SEPARATE, _FLAG = "each", "flag_outliers"
 
 
 def build_spectrum(entry: Entry, data: FilePath | None) -> ByName[Spectrum]:
@@ -33,10 +34,19 @@ def build_spectrum(entry: Entry, data: FilePath | None) -> ByName[Spectrum]:
         if data is not None:
             raise entry.error("This lists several spectra, so one data file cannot replace it.")
         return _listed(entry)
-    parts = entry.mapping((*_SOURCES, *READING_KEYS, "groups"))
+    parts = entry.mapping((*_SOURCES, *READING_KEYS, _FLAG, "groups"))
+    flag = parts.pop(_FLAG, None)
     if (groups := parts.pop("groups", None)) and not groups.is_empty:
-        return _grouped(groups, _stack(entry, parts, data))
-    return _single(entry, parts, data)
+        stack = _stack(entry, parts, data)  # Flagged first, as an average would dilute a spike.
+        return _grouped(groups, {name: _flagged(flag, each, name) for name, each in stack.items()})
+    return _flagged(flag, _single(entry, parts, data))
+
+
+def _flagged(entry: Entry | None, spectrum: Spectrum, name: str = ALONE) -> Spectrum:
+    if entry is None or entry.is_empty or (threshold := entry.value()) is False:
+        return spectrum
+    with entry.blamed(), about_spectrum(name):
+        return flag_outliers(spectrum) if threshold is True else flag_outliers(spectrum, threshold)
 
 
 def _listed(entry: Entry) -> dict[str, Spectrum]:
@@ -44,7 +54,9 @@ def _listed(entry: Entry) -> dict[str, Spectrum]:
     spectra: dict[str, Spectrum] = {}
     for item in entry.items():
         parts = (
-            item.mapping((*_SOURCES, *READING_KEYS, "name")) if item.is_mapping else {"path": item}
+            item.mapping((*_SOURCES, *READING_KEYS, _FLAG, "name"))
+            if item.is_mapping
+            else {"path": item}
         )
         if "name" in parts:
             name = parts.pop("name").text()
@@ -54,7 +66,8 @@ def _listed(entry: Entry) -> dict[str, Spectrum]:
             raise item.error("This spectrum has no file to be named after. Give it a name.")
         if name in spectra:
             raise item.error(f"Two spectra are named {name!r}. Give one of them another name.")
-        spectra[name] = _single(item, parts, None)
+        flag = parts.pop(_FLAG, None)
+        spectra[name] = _flagged(flag, _single(item, parts, None))
     with entry.blamed():
         check_spectra(spectra)
     return spectra
@@ -134,8 +147,9 @@ def _simulated(entry: Entry) -> Spectrum:
 def _simulation_argument(key: str, entry: Entry) -> Any:
     if key == "model":
         return build_model(entry, {})
+    is_model = entry.is_mapping or (entry.is_list and any(i.is_mapping for i in entry.items()))
     if key == "noise":
-        return build_noise(entry) if entry.is_mapping else array_value(entry, "sigma")
+        return build_noise(entry) if is_model else array_value(entry, "sigma")
     if key == "frequency":
         return _grid(entry) if entry.is_mapping else array_value(entry, key)
     return entry.value()

@@ -12,10 +12,15 @@ _MOST_HARD_PLAIN_CALLS = 900_000
 
 @dataclass(frozen=True)
 class Allowance:
-    """`usual` sets the size of the rounds. Only a problem that proves `hard` gets more."""
+    """`usual` sets the size of the rounds. A problem that is still far short then gets `hard`."""
 
     usual: int
     hard: int
+
+    @property
+    def sharp(self) -> int:
+        """For a problem with a sharp peak, until it proves hard."""
+        return (self.usual + self.hard) // 2
 
     @classmethod
     def of(cls, marginal: Marginal, precision: float, nested_calls: int) -> "Allowance":

@@ -16,11 +16,16 @@ from jointfit.evidence.whiteness import Leftover, whiteness_p_value
 from jointfit.likelihoods import Decomposition
 from jointfit.likelihoods.false_signals import exposed_spectra, false_signal_warning
 from jointfit.likelihoods.integrand import deviates
+from jointfit.models.parameters import Role
+from jointfit.outliers.flagging import listed
+from jointfit.outliers.pursuit import FEWEST_CHANNELS, find_outliers, may_have_outliers
 
 # An atlas makes hundreds of these tests, so each must rarely raise a false alarm.
 _ALARM = 1e-3
 _TENSION_ALARM = 4.0  # In sigma.
 _FEWEST_SAMPLES = 200
+_OUTLIER_SIGMA, _OUTLIER_ALARM = 5.0, 3e-6
+_MOST_PLACES = 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +47,8 @@ class Diagnostics:
     prior_tension: Description | None = None
     prior_tails: dict[str, float] = field(default_factory=dict)
     beyond_reach: list[str] = field(default_factory=list)
+    has_correlated_noise: bool = False
+    outliers: dict[str, list[float]] = field(default_factory=dict)
 
 
 def diagnose(posterior: Posterior, best: Mapping[str, Decomposition]) -> Diagnostics:
@@ -60,6 +67,8 @@ def diagnose(posterior: Posterior, best: Mapping[str, Decomposition]) -> Diagnos
         degrees_of_freedom=len(whitened_residuals) - terms - len(joint.space.free),
         prior_edges=edges,
         prior_tails=tails,
+        has_correlated_noise=any(each.correlated_noise is not None for each in best.values()),
+        outliers=dict(_outliers(posterior, best)),
         beyond_reach=posterior.beyond_reach,
         is_flat=any(part.marginal.model_parameters and part.run.is_flat for part in parts),
         effective_samples=min(reweighted, default=None),
@@ -121,9 +130,25 @@ def _leftovers(posterior: Posterior, best: Mapping[str, Decomposition]) -> Itera
         yield Leftover(best[each.name].whitened_residuals, each.whitened_columns(theta), share)
 
 
+def _outliers(
+    posterior: Posterior, best: Mapping[str, Decomposition]
+) -> Iterator[tuple[str, list[float]]]:
+    """The frequencies of the outliers, for each spectrum that has any."""
+    # The furthest of many channels must be further out to mean as much.
+    channels = sum(len(each.sigma) for each in best.values())
+    threshold = max(_OUTLIER_SIGMA, -deviates(np.array(_OUTLIER_ALARM / channels)).item())
+    for each in posterior.joint.observations:
+        frequency, own = each.spectrum.frequency, best[each.name]
+        if len(frequency) >= FEWEST_CHANNELS and may_have_outliers(own.residuals / own.sigma):
+            found = find_outliers(frequency, own.residuals, own.sigma, threshold)
+            if found.any():
+                yield each.name, frequency[found].tolist()
+
+
 def _against_priors(posterior: Posterior) -> tuple[dict[str, str], dict[str, float]]:
     """The parameters that are piled on an edge, and how far others are into a tail, in sigma."""
     space, weights, edges, tails = posterior.joint.space, posterior.weights, {}, {}
+    observations = posterior.joint.observations
     for free, is_periodic, values in zip(
         space.free, space.periodic, posterior.points.T, strict=True
     ):
@@ -132,7 +157,15 @@ def _against_priors(posterior: Posterior) -> tuple[dict[str, str], dict[str, flo
             edges[free.name] = edge
         elif sigma > _TENSION_ALARM and not np.isfinite(free.prior.support).all():
             tails[free.name] = sigma
-    return edges, tails
+    # A term of the noise that shrinks to nothing is merely not needed.
+    idle = [
+        (free.owner, free.suffix)
+        for free in space.free
+        if free.parameter.role is Role.LEVEL and edges.get(free.name) == "lower"
+        if any(len(each.noise.terms) > 1 for each in observations if each.name == free.suffix)
+    ]
+    needless = {free.name for free in space.free if (free.owner, free.suffix) in idle}
+    return {name: edge for name, edge in edges.items() if name not in needless}, tails
 
 
 def combined_p_value(p_values: Sequence[float]) -> float:
@@ -171,7 +204,17 @@ def warnings_from(diagnostics: Diagnostics, *, is_refined: bool) -> Iterator[str
     yield from _foreground_warnings(diagnostics, is_refined)
     yield from _prior_warnings(diagnostics)
     if (p_value := diagnostics.whiteness_p_value) is not None and p_value < _ALARM:
-        yield f"the residuals are not white (p = {p_value:.1g})"
+        remedy = "Add CorrelatedNoise to the noise model, and see which conclusions survive"
+        if diagnostics.has_correlated_noise:
+            remedy = "Widen the priors of the CorrelatedNoise, or model what it leaves"
+        yield f"the residuals are not white (p = {p_value:.1g}), which can fake a signal. {remedy}"
+    if outliers := diagnostics.outliers:
+        places = [f"{listed(own)}{f' in {name}' * bool(name)}" for name, own in outliers.items()]
+        more = f"; and in {len(places) - _MOST_PLACES} more spectra" * (len(places) > _MOST_PLACES)
+        yield (
+            f"the residuals have outliers at {'; '.join(places[:_MOST_PLACES])}{more}, which can "
+            "hide a signal or fake one. Drop them with flag_outliers, or mask them"
+        )
     chi2, freedom = diagnostics.chi2, diagnostics.degrees_of_freedom
     # A fixed noise level gives about `freedom`, and a sampled one the number of channels.
     too_low = freedom > 0 and chdtr(freedom, chi2) < _ALARM / 2

@@ -158,7 +158,7 @@ class _Refiner:
         if finder.highest > before + _NEW_PEAK:
             finder.climb(finder.peaks.points[: self._climbs])
             if finder.is_sharp:
-                self._most_calls = self._allowance.hard
+                self._most_calls = max(self._most_calls, self._allowance.sharp)
                 self._was_cut_short = not finder.hop(self._calls_left // 3)
             contenders = finder.contenders()
             peaks = peaks.joined([peaks, contenders])

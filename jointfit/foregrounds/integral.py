@@ -2,7 +2,9 @@
 
 import functools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import repeat
 
 import numpy as np
 
@@ -11,7 +13,7 @@ from jointfit.foregrounds import exact
 from jointfit.foregrounds.coefficients import CoefficientPrior, NormalCoefficients
 from jointfit.foregrounds.profiles import Profile
 from jointfit.foregrounds.smooth_mass import SmoothMass
-from jointfit.foregrounds.whitening import Whitening
+from jointfit.foregrounds.whitening import Filter, Whitening
 
 _PRIOR_DRAWS, _CURVE_DRAWS = 1 << 16, 32
 _MOST_VALUES = 1 << 21  # Bounds the memory for fits that each have columns of their own.
@@ -21,11 +23,11 @@ _MOST_VALUES = 1 << 21  # Bounds the memory for fits that each have columns of t
 class Conditions:
     """What the foreground lies under, with a row for each point.
 
-    `weights` multiply the squared whitened residuals, if the shape of the noise varies.
+    `filters` take the place of the profile's own whitening, if the shape of the noise varies.
     """
 
     signals: FloatArray
-    weights: FloatArray | None
+    filters: Sequence[Filter] | None
     levels: FloatArray
 
 
@@ -81,6 +83,12 @@ class Integral:
     def error(self) -> float:
         """The error that all its estimates share: that of renormalising the prior."""
         return self._smooth_share[1]
+
+    @property
+    def prior_rows(self) -> FloatArray:
+        """The prior as the kernel's `integrate_step` takes it."""
+        rows = [np.column_stack([self.normal.rows, self.normal.misfit])] if self.normal else []
+        return np.ascontiguousarray(np.vstack([*rows, np.zeros((2, self._terms + 1))]))
 
     def estimate(
         self, under: Conditions, draws: int, generator: np.random.Generator, guesses: FloatArray
@@ -153,39 +161,36 @@ class Integral:
     def _fits(self, under: Conditions) -> FloatArray:
         """A triangle [R, r] for each point, such that chi-squared is |R step − r|²."""
         problem, count = self._problem, len(under.signals)
-        if under.weights is None and not self._logarithmic:
+        if under.filters is None and not self._logarithmic:
             residuals = problem.leftover - self._whitening.apply(under.signals.T).T
             steps = residuals @ problem.orthonormal.T
             triangles = np.tile(np.eye(self._terms + 1), (count, 1, 1))
             triangles[:, :-1, -1] = steps
             triangles[:, -1, -1] = np.linalg.norm(residuals - steps @ problem.orthonormal, axis=1)
             return triangles
-        weights = np.ones(under.signals.shape) if under.weights is None else under.weights
-        parts = np.array_split(
-            range(count), min(count, 1 + count * self._columns.size // _MOST_VALUES)
-        )
-        is_weighted = under.weights is not None
+        filters, size = under.filters, max(1, _MOST_VALUES // self._columns.size)
+        parts = (slice(start, start + size) for start in range(0, count, size))
         return np.concatenate(
-            [self._own_fits(under.signals[rows], weights[rows], is_weighted) for rows in parts]
+            [self._own_fits(under.signals[r], filters and filters[r]) for r in parts]
         )
 
-    def _own_fits(self, signals: FloatArray, weights: FloatArray, is_weighted: bool) -> FloatArray:
+    def _own_fits(self, signals: FloatArray, filters: Sequence[Filter] | None) -> FloatArray:
         problem = self._problem
         system = np.empty((len(self._temperature), len(signals), self._terms + 1))
         system[..., :-1] = self._columns[:, None]
         if self._logarithmic:
-            pairs = zip(signals, weights, strict=True)
-            curves = np.transpose(
-                [self._profile.curve(s, w if is_weighted else None) for s, w in pairs]
-            )
+            curves = np.transpose(list(map(self._profile.curve, signals, filters or repeat(None))))
             logs = problem.expansion.evaluate(problem.series(problem.origin))
             moved = curves * (np.log(curves) - logs[:, None])
             system[..., :-1] *= curves[..., None]
             system[..., -1] = self._temperature[:, None] - signals.T - curves + moved
         else:
             system[..., -1] = problem.whitening.colour(problem.leftover)[:, None] - signals.T
+        if filters:
+            pairs = zip(filters, system.swapaxes(0, 1), strict=True)
+            return _triangles(np.array([noise.apply(own) for noise, own in pairs]))
         whitened = self._whitening.apply(system.reshape(len(system), -1)).reshape(system.shape)
-        return _triangles(whitened.swapaxes(0, 1) * np.sqrt(weights)[..., None])
+        return _triangles(whitened.swapaxes(0, 1))
 
 
 @functools.lru_cache(maxsize=256)

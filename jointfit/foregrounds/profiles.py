@@ -9,21 +9,23 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from jointfit._types import FloatArray
-from jointfit.compiled import VECTOR, bind
+from jointfit.compiled import MATRIX, VECTOR, bind
 from jointfit.errors import InputError, SolverError
 from jointfit.foregrounds.bases import Expansion
 from jointfit.foregrounds.cones import Cones
 from jointfit.foregrounds.kernel import linear, loglog
 from jointfit.foregrounds.kernel.state import aligned_zeros
 from jointfit.foregrounds.least_squares import LeastSquares
-from jointfit.foregrounds.whitening import Whitening
+from jointfit.foregrounds.whitening import Filter, Whitening
+
+_FILTER_AND_SIGNAL = [MATRIX, MATRIX, MATRIX, VECTOR]
 
 
 class Solvers(NamedTuple):
     """The state of the one kernel that fits a profile, for the loop over points to call."""
 
-    fixed_weights: Any = None
-    reweighted: Any = None
+    fixed: Any = None
+    filtered: Any = None
     logarithmic: Any = None
 
     @property
@@ -45,42 +47,33 @@ class Profile(ABC):
         self.problem = problem
 
     @abstractmethod
-    def chi2(self, signal: FloatArray) -> float:
-        """The least whitened chi-squared of temperature − signal − foreground."""
+    def chi2(self, signal: FloatArray, noise: Filter | None = None) -> float:
+        """The least chi-squared of temperature − signal − foreground.
+
+        The residuals are whitened by `noise`, or else as the profile was prepared to.
+        """
 
     @abstractmethod
-    def reweighted_chi2(self, signal: FloatArray, weights: FloatArray) -> float:
-        """The same with each squared whitened residual multiplied by its weight."""
-
-    @abstractmethod
-    def curve(self, signal: FloatArray, weights: FloatArray | None = None) -> FloatArray:
+    def curve(self, signal: FloatArray, noise: Filter | None = None) -> FloatArray:
         """That best foreground, in kelvin."""
 
-    def solvers(self, *, reweighted: bool) -> Solvers:
+    def solvers(self, *, is_filtered: bool) -> Solvers:
         """All None, unless a kernel does the fitting."""
         return Solvers()
 
-    def _check_reweighting(self) -> None:
-        if self.problem.whitening.matrix is not None:
-            raise InputError("Channels with correlated noise cannot be reweighted one by one.")
-
-    def _check(self, signal: FloatArray, weights: FloatArray | None = None) -> None:
+    def _check(self, signal: FloatArray, noise: Filter | None = None) -> None:
         count = len(self.problem.values)
-        for name, values in (("signal", signal), ("weights", weights)):
-            if values is not None and values.shape != (count,):
+        for name, values in (("signal", signal), ("noise", noise.gains[0] if noise else signal)):
+            if values.shape != (count,):
                 raise InputError(f"The {name} must have shape ({count},), not {values.shape}.")
         if not np.isfinite(signal).all():
             raise SolverError("The signal is not finite, so no foreground can be fitted under it.")
-        if weights is not None and not (np.isfinite(weights) & (weights >= 0)).all():
-            raise SolverError("The weights of the channels must be finite and not negative.")
 
-    def _fail(self, signal: FloatArray, weights: FloatArray | None = None) -> NoReturn:
-        self._check(signal, weights)
-        cause = f"a signal of up to {np.abs(signal).max():.3g} K"
-        if weights is not None:
-            cause += f" and weights from {weights.min():.3g} to {weights.max():.3g}"
-        if weights is None and not signal.any():
+    def _fail(self, signal: FloatArray, noise: Filter | None = None) -> NoReturn:
+        self._check(signal, noise)
+        if not (noise or signal.any()):
             raise SolverError("The foreground fit failed. Use fewer terms or another basis.")
+        cause = f"a signal of up to {np.abs(signal).max():.3g} K" + " and this noise" * bool(noise)
         raise SolverError(
             f"The foreground fit failed under {cause}. Narrow the priors or use fewer terms."
         )
@@ -106,36 +99,38 @@ class LinearProfile(Profile):
         return bind(linear.chi2, *self._state, self._channels, rest=[VECTOR])
 
     @cached_property
-    def _reweighted_state(self) -> tuple[FloatArray, ...]:
-        self._check_reweighting()
-        return self._cones.new_state(self.problem.origin, len(self.problem.values))
+    def _filtered(self) -> tuple[Any, ...]:
+        problem, (terms, count) = self.problem, self.problem.orthonormal.shape
+        channels = _padded_rows(2 * terms + linear.EXTRA_ROWS, count)
+        rows = channels[:, :count]
+        rows[:terms] = problem.whitening.colour(problem.orthonormal.T).T
+        rows[linear.LEFTOVER], rows[linear.SCALE] = problem.whitening.colour(problem.leftover), 1
+        return *self._cones.new_state(problem.origin, count), channels
 
     @cached_property
-    def _reweighted_chi2(self) -> Callable[..., float]:
-        return bind(
-            linear.reweighted_chi2, *self._reweighted_state, self._channels, rest=[VECTOR] * 2
-        )
+    def _filtered_chi2(self) -> Callable[..., float]:
+        return bind(linear.filtered_chi2, *self._filtered, rest=_FILTER_AND_SIGNAL)
 
-    def solvers(self, *, reweighted: bool) -> Solvers:
-        if reweighted:
-            return Solvers(reweighted=(*self._reweighted_state, self._channels))
-        return Solvers(fixed_weights=(*self._state, self._channels))
+    def solvers(self, *, is_filtered: bool) -> Solvers:
+        if is_filtered:
+            return Solvers(filtered=self._filtered)
+        return Solvers(fixed=(*self._state, self._channels))
 
-    def chi2(self, signal: FloatArray) -> float:
+    def chi2(self, signal: FloatArray, noise: Filter | None = None) -> float:
         signal = _vector(signal)
-        value = self._chi2(signal if self._dense is None else self._dense @ signal)
-        return value if value < math.inf else self._fail(signal)
+        if noise is None:
+            value = self._chi2(signal if self._dense is None else self._dense @ signal)
+        else:
+            self._check(signal, noise)
+            value = self._filtered_chi2(*noise.arrays, signal)
+        return value if value < math.inf else self._fail(signal, noise)
 
-    def reweighted_chi2(self, signal: FloatArray, weights: FloatArray) -> float:
-        value = self._reweighted_chi2(_vector(signal), _vector(weights))
-        return value if value < math.inf else self._fail(signal, weights)
-
-    def curve(self, signal: FloatArray, weights: FloatArray | None = None) -> FloatArray:
+    def curve(self, signal: FloatArray, noise: Filter | None = None) -> FloatArray:
         problem = self.problem
-        if weights is None:
+        if noise is None:
             return problem.expansion.evaluate(self.series(signal))
-        self.reweighted_chi2(signal, weights)
-        step = self._reweighted_state[0][0]["step"][: len(problem.origin)]
+        self.chi2(signal, noise)
+        step = self._filtered[0][0]["step"][: len(problem.origin)]
         return problem.expansion.evaluate(problem.series(problem.origin + step))
 
     def series(self, signal: FloatArray) -> FloatArray:
@@ -166,32 +161,24 @@ class LogLogProfile(Profile):
         rows[:terms] = relative.colour(problem.orthonormal.T).T
         rows[loglog.REFERENCE] = reference
         rows[loglog.LEFTOVER] = temperature - reference
-        rows[loglog.SIGMA] = whitening.sigma
-        self._dense = np.empty((0, 0)) if whitening.matrix is None else whitening.matrix
-        self._state = problem.cones.new_state(problem.origin, count)
-        self._ones = np.ones(count)
+        self._own_noise = whitening.as_filter().arrays
+        self._state = *problem.cones.new_state(problem.origin, count), self._channels
 
     @cached_property
     def _chi2(self) -> Callable[..., float]:
-        return bind(loglog.chi2, *self._state, self._channels, self._dense, rest=[VECTOR] * 2)
+        return bind(loglog.chi2, *self._state, rest=_FILTER_AND_SIGNAL)
 
-    def solvers(self, *, reweighted: bool) -> Solvers:
-        return Solvers(logarithmic=(*self._state, self._channels))
+    def solvers(self, *, is_filtered: bool) -> Solvers:
+        return Solvers(logarithmic=self._state)
 
-    def chi2(self, signal: FloatArray) -> float:
-        value = self._chi2(_vector(signal), self._ones)
-        return value if value < math.inf else self._fail(signal)
+    def chi2(self, signal: FloatArray, noise: Filter | None = None) -> float:
+        if noise:
+            self._check(signal, noise)
+        value = self._chi2(*(noise.arrays if noise else self._own_noise), _vector(signal))
+        return value if value < math.inf else self._fail(signal, noise)
 
-    def reweighted_chi2(self, signal: FloatArray, weights: FloatArray) -> float:
-        self._check_reweighting()
-        value = self._chi2(_vector(signal), _vector(weights))
-        return value if value < math.inf else self._fail(signal, weights)
-
-    def curve(self, signal: FloatArray, weights: FloatArray | None = None) -> FloatArray:
-        if weights is None:
-            self.chi2(signal)
-        else:
-            self.reweighted_chi2(signal, weights)
+    def curve(self, signal: FloatArray, noise: Filter | None = None) -> FloatArray:
+        self.chi2(signal, noise)
         return np.array(self._channels[loglog.CURVE, : len(signal)])
 
 

@@ -17,7 +17,7 @@ from jointfit.foregrounds.bases import Expansion
 from jointfit.foregrounds.cones import unit_rows
 from jointfit.foregrounds.least_squares import LeastSquares
 from jointfit.foregrounds.profiles import Profile
-from jointfit.foregrounds.whitening import Whitening
+from jointfit.foregrounds.whitening import Filter, Whitening
 
 _TOLERANCES = (1e-11, 1e-9)  # Tried in turn: thin cones defeat the tightest.
 _ACCEPTABLE_ERROR = 1e-7
@@ -150,21 +150,17 @@ class ReferenceProfile(Profile):
         super().__init__(LeastSquares(expansion, orders, temperature, whitening))
         self._solve = solve
 
-    def chi2(self, signal: FloatArray) -> float:
-        return self._fit(signal, None)[0]
+    def chi2(self, signal: FloatArray, noise: Filter | None = None) -> float:
+        return self._fit(signal, noise)[0]
 
-    def reweighted_chi2(self, signal: FloatArray, weights: FloatArray) -> float:
-        return self._fit(signal, weights)[0]
+    def curve(self, signal: FloatArray, noise: Filter | None = None) -> FloatArray:
+        return self._fit(signal, noise)[1]
 
-    def curve(self, signal: FloatArray, weights: FloatArray | None = None) -> FloatArray:
-        return self._fit(signal, weights)[1]
-
-    def _fit(self, signal: FloatArray, weights: FloatArray | None) -> tuple[float, FloatArray]:
-        self._check(signal, weights)
+    def _fit(self, signal: FloatArray, noise: Filter | None) -> tuple[float, FloatArray]:
+        self._check(signal, noise)
         data, whitening = self.problem.values - signal, self.problem.whitening
-        if weights is not None:
-            self._check_reweighting()
-            whitening = Whitening(sigma=whitening.sigma / np.sqrt(weights))
+        if noise:
+            whitening = Whitening.like(noise)
         if self.problem.expansion.logarithmic:
             curve = self._gauss_newton(data, whitening)
         else:

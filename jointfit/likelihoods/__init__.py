@@ -5,6 +5,7 @@ from jointfit.likelihoods.decomposition import Decomposition
 from jointfit.likelihoods.likelihood import Likelihood
 from jointfit.likelihoods.noise import (
     ChannelNoise,
+    CorrelatedNoise,
     CovarianceNoise,
     Noise,
     PowerLawNoise,
@@ -16,6 +17,7 @@ from jointfit.likelihoods.sets import ModelSet, atlas
 __all__ = [
     "BestFit",
     "ChannelNoise",
+    "CorrelatedNoise",
     "CovarianceNoise",
     "Decomposition",
     "Likelihood",

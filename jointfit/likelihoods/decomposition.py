@@ -22,6 +22,9 @@ class Decomposition:
         The standard deviation of each channel's noise, in kelvin.
     whitened_residuals
         The residuals with the noise's scale and correlations taken out.
+    correlated_noise
+        The part of the residuals that a `CorrelatedNoise` most probably holds, in kelvin; None if
+        the noise has no such term.
     """
 
     components: dict[str, FloatArray]
@@ -29,15 +32,20 @@ class Decomposition:
     residuals: FloatArray
     sigma: FloatArray
     whitened_residuals: FloatArray
+    correlated_noise: FloatArray | None = None
 
 
 def end_to_end(parts: Collection[Decomposition]) -> Decomposition:
-    """Several spectra as one. A component is zero in those that it is not in."""
+    """Several spectra as one. Where they are absent, a component is 0 and correlated noise NaN."""
     components = {
         name: np.concatenate([part.components.get(name, 0 * part.sigma) for part in parts])
         for name in dict.fromkeys(name for part in parts for name in part.components)
     }
     arrays = ("foreground", "residuals", "sigma", "whitened_residuals")
-    return Decomposition(
-        components, *(np.concatenate([getattr(part, key) for part in parts]) for key in arrays)
-    )
+    whole = [np.concatenate([getattr(part, key) for part in parts]) for key in arrays]
+    if any(part.correlated_noise is not None for part in parts):
+        own = (
+            np.nan * p.sigma if p.correlated_noise is None else p.correlated_noise for p in parts
+        )
+        whole.append(np.concatenate(list(own)))
+    return Decomposition(components, *whole)

@@ -8,7 +8,7 @@ from jointfit._types import FloatArray
 from jointfit.likelihoods.decomposition import end_to_end
 from jointfit.likelihoods.integrand import deviates
 from jointfit.likelihoods.joint import Joint
-from jointfit.likelihoods.noise import Noise
+from jointfit.likelihoods.noise import NoiseTerm
 from jointfit.likelihoods.peaks.hopping import PeakFinder
 from jointfit.priors import Prior
 
@@ -21,6 +21,7 @@ _NO_EFFECT = 0.01
 # A combination of parameters with this little of the information counts as unconstrained.
 _DEGENERATE = 1e-10
 
+_PROBES = 32
 _FALL = 2.0  # Of a Gaussian's log-likelihood at two sigma.
 _MULTIPLES = 2 * 1.5 ** np.arange(12)  # Of the curvature's error: where the profile is taken.
 _MISLEADING = 1.5  # The profile's error over the curvature's.
@@ -67,25 +68,42 @@ def _distance_to_fall(
 
 
 def _fisher_information(joint: Joint, theta: FloatArray) -> FloatArray:
-    """JᵀJ, where J holds the slopes of the whitened residuals and of √2 ln σ."""
+    """JᵀJ. A model's column of J holds the slopes of the whitened residuals."""
     space = joint.space
-    slopes = np.zeros((len(theta), 2, sum(len(each.spectrum) for each in joint.observations)))
+    is_noise = np.array([isinstance(free.owner, NoiseTerm) for free in space.free], dtype=bool)
+    slopes = []
     for slot, prior in enumerate(space.priors):
         width = _local_width(prior, theta[slot])
-        step = _ERROR_STEP * width
         up, down = theta.copy(), theta.copy()
-        up[slot] = min(theta[slot] + step, prior.support.high)
-        down[slot] = max(theta[slot] - step, prior.support.low)
-        above, below = (end_to_end(joint.decompose(each).values()) for each in (up, down))
-        if not isinstance(space.free[slot].owner, Noise):
-            slopes[slot, 0] = above.whitened_residuals - below.whitened_residuals
+        up[slot] = min(theta[slot] + _ERROR_STEP * width, prior.support.high)
+        down[slot] = max(theta[slot] - _ERROR_STEP * width, prior.support.low)
+        if is_noise[slot]:
+            above, below = (_noise_response(joint, theta, each) for each in (up, down))
         else:
-            slopes[slot, 1] = math.sqrt(2) * np.log(above.sigma / below.sigma)
-        slopes[slot] /= up[slot] - down[slot]
-        if width * np.linalg.norm(slopes[slot]) < _NO_EFFECT:
-            slopes[slot] = 0.0
-    information: FloatArray = np.einsum("ikc,jkc->ij", slopes, slopes)
+            parts = (end_to_end(joint.decompose(each).values()) for each in (up, down))
+            above, below = (each.whitened_residuals for each in parts)
+        slope = (above - below) / (up[slot] - down[slot])
+        slopes.append(slope * (width * np.linalg.norm(slope) >= _NO_EFFECT))
+    information = np.zeros((len(theta), len(theta)))
+    for group in (np.flatnonzero(is_noise), np.flatnonzero(~is_noise)):
+        own = np.array([slopes[slot] for slot in group], ndmin=2)
+        information[np.ix_(group, group)] = own @ own.T
     return information
+
+
+def _noise_response(joint: Joint, theta: FloatArray, changed: FloatArray) -> FloatArray:
+    """Noise of `theta` as `changed` whitens it, and the log of the innovations' deviations.
+
+    The squared slopes of these sum to the information. Random signs stand for all draws of the
+    noise, which is exact if the channels are independent.
+    """
+    generator, parts = np.random.default_rng(0), []
+    for (each, own), (_, moved) in zip(joint.split(theta), joint.split(changed), strict=True):
+        noise, probes = each.covariance, _PROBES if each.covariance.shaped else 1
+        signs = generator.choice([-1.0, 1.0], (probes, len(each.spectrum)))
+        draws = np.transpose([noise.colour(row, own) for row in signs]) / math.sqrt(probes)
+        parts += [noise.whiten(draws, moved).ravel(), np.log(noise.innovation_sigma(moved))]
+    return np.concatenate(parts)
 
 
 def _local_width(prior: Prior, value: float) -> float:

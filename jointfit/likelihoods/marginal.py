@@ -106,7 +106,9 @@ class Marginal:
         self.model_parameters = sum(isinstance(free.owner, Component) for free in self.space.free)
         integral = cache(LevelIntegral)
         self._terms = [
-            _Term(each, axes, integral(each.noise.level, each.freedom) if sampled else None)
+            _Term(
+                each, axes, integral(each.noise.terms[0].level, each.freedom) if sampled else None
+            )
             for each, axes in zip(observations, joint.axes, strict=True)
             for sampled in [each.covariance.level_axis is not None]
         ]

@@ -1,17 +1,20 @@
 """Gaussian noise models."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jointfit._arguments import explains_arguments
 from jointfit._channels import has_unit_diagonal, warn
-from jointfit._types import FloatArray
+from jointfit._types import Description, FloatArray
 from jointfit._validation import positive_number
 from jointfit.errors import InputError
 from jointfit.foregrounds.whitening import Whitening
+from jointfit.models.base import checked_name, first_repeat
+from jointfit.models.display import sum_html
 from jointfit.models.parameters import (
     Parameter,
     Parametrised,
@@ -26,26 +29,92 @@ _SCALE = Parameter("scale", "s", role=Role.LEVEL, positive=True)
 _SIGMA = Parameter("sigma", r"\sigma", "K", Role.LEVEL, positive=True)
 
 
-class Noise(Parametrised, ABC):
-    """Gaussian noise: a shape across the band, times a level."""
+class Noise(ABC):
+    """Gaussian noise: one term, or a sum of them, whose covariances add."""
 
-    name = "noise"
+    @property
+    @abstractmethod
+    def terms(self) -> tuple["NoiseTerm", ...]:
+        """The terms of the sum, in order."""
+
+    @abstractmethod
+    def describe(self) -> Description:
+        """The kind and the constructor's arguments, ready for JSON or YAML."""
+
+    @property
+    def has_level(self) -> bool:
+        """Whether it is a fixed shape across the band times one level, which no fit depends on."""
+        first, *others = self.terms
+        return not others and first.free.keys() <= {first.name_of(Role.LEVEL)}
+
+    def __add__(self, other: "Noise") -> "Noise":
+        return NoiseSum(self.terms + other.terms) if isinstance(other, Noise) else NotImplemented
+
+    def __radd__(self, other: Literal[0]) -> "Noise":
+        # The built-in sum() starts from 0.
+        return self if isinstance(other, int) and other == 0 else NotImplemented
+
+
+class NoiseTerm(Parametrised, Noise):
+    """A shape across the band, times a level. Its parameters are called `<name>_<parameter>`."""
+
+    name = usual_name = "noise"
+
+    def __init__(self, name: str | None, *priors: PriorLike) -> None:
+        self._set(name=self.usual_name if name is None else checked_name(name, "noise term"))
+        self._set_priors(priors)
 
     @abstractmethod
     def whitening(self, spectrum: Spectrum) -> Whitening:
         """The noise on `spectrum` when its level is 1."""
 
     @property
-    def level_name(self) -> str:
-        return str(self.name_of(Role.LEVEL))
+    def terms(self) -> tuple["NoiseTerm", ...]:
+        return (self,)
 
     @property
     def level(self) -> Prior | float:
         """The prior, or the fixed value, of the parameter that scales every channel alike."""
-        return self._priors[self.level_name]
+        return self._priors[str(self.name_of(Role.LEVEL))]
+
+    @property
+    def typical_level(self) -> float:
+        return _median(self.level)
+
+    def _settings(self) -> dict[str, Any]:
+        return {} if self.name == self.usual_name else {"name": self.name}
 
 
-class WhiteNoise(Noise):
+@dataclass(frozen=True)
+class NoiseSum(Noise):
+    """Independent sources of noise, added together."""
+
+    kind = "sum"
+    parts: tuple[NoiseTerm, ...]
+
+    def __post_init__(self) -> None:
+        names = [f"{term.name}_{key}" for term in self.parts for key in term.priors]
+        if (name := first_repeat(names)) is not None:
+            raise InputError(
+                f"Two terms of the noise have a parameter called {name!r}. Give one of them its "
+                "own name, such as name='receiver'."
+            )
+
+    @property
+    def terms(self) -> tuple[NoiseTerm, ...]:
+        return self.parts
+
+    def describe(self) -> Description:
+        return {"kind": self.kind, "terms": [term.describe() for term in self.parts]}
+
+    def __repr__(self) -> str:
+        return " + ".join(map(repr, self.parts))
+
+    def _repr_html_(self) -> str:
+        return sum_html(self.parts)
+
+
+class WhiteNoise(NoiseTerm):
     """The same standard deviation `sigma`, in kelvin, in every channel.
 
     Any sigma or weight that the spectrum carries is not used: see `ChannelNoise`.
@@ -56,14 +125,14 @@ class WhiteNoise(Noise):
     parameters = (_SIGMA,)
 
     @explains_arguments
-    def __init__(self, sigma: PriorLike) -> None:
-        self._set_priors([sigma])
+    def __init__(self, sigma: PriorLike, *, name: str | None = None) -> None:
+        super().__init__(name, sigma)
 
     def whitening(self, spectrum: Spectrum) -> Whitening:
         return Whitening(sigma=np.ones(len(spectrum)))
 
 
-class ChannelNoise(Noise):
+class ChannelNoise(NoiseTerm):
     """`scale` times the spectrum's own sigma or, if it has only weights, scale / √weight."""
 
     kind = "channel"
@@ -71,8 +140,8 @@ class ChannelNoise(Noise):
     parameters = (_SCALE,)
 
     @explains_arguments
-    def __init__(self, scale: PriorLike = 1.0) -> None:
-        self._set_priors([scale])
+    def __init__(self, scale: PriorLike = 1.0, *, name: str | None = None) -> None:
+        super().__init__(name, scale)
 
     def whitening(self, spectrum: Spectrum) -> Whitening:
         if spectrum.sigma is not None:
@@ -86,7 +155,7 @@ class ChannelNoise(Noise):
         )
 
 
-class RadiometricNoise(Noise):
+class RadiometricNoise(NoiseTerm):
     """A standard deviation that is `fraction` of each channel's measured temperature.
 
     An ideal radiometer has fraction = 1 / √(channel width in Hz × integration time in s).
@@ -97,8 +166,8 @@ class RadiometricNoise(Noise):
     parameters = (Parameter("fraction", "f", role=Role.LEVEL, positive=True),)
 
     @explains_arguments
-    def __init__(self, fraction: PriorLike) -> None:
-        self._set_priors([fraction])
+    def __init__(self, fraction: PriorLike, *, name: str | None = None) -> None:
+        super().__init__(name, fraction)
 
     def whitening(self, spectrum: Spectrum) -> Whitening:
         if (lowest := spectrum.temperature.min()) <= 0:
@@ -109,7 +178,7 @@ class RadiometricNoise(Noise):
         return Whitening(sigma=spectrum.temperature)
 
 
-class PowerLawNoise(Noise):
+class PowerLawNoise(NoiseTerm):
     """A standard deviation of sigma · (ν / pivot)^index; an index near −2.5 follows the sky.
 
     `sigma` is in kelvin at `pivot` (MHz), which is the middle of the band unless given.
@@ -121,25 +190,26 @@ class PowerLawNoise(Noise):
     pivot: float | None
 
     @explains_arguments
-    def __init__(self, sigma: PriorLike, index: PriorLike, *, pivot: float | None = None) -> None:
-        self._set_priors([sigma, index])
+    def __init__(
+        self,
+        sigma: PriorLike,
+        index: PriorLike,
+        *,
+        pivot: float | None = None,
+        name: str | None = None,
+    ) -> None:
+        super().__init__(name, sigma, index)
         self._set(pivot=None if pivot is None else positive_number("pivot", pivot))
 
     def _settings(self) -> dict[str, Any]:
-        return {"pivot": self.pivot}
-
-    @property
-    def central_index(self) -> float:
-        """The index that `whitening` assumes: the fixed value, or the median of the prior."""
-        index = self._priors["index"]
-        return float(index.quantile(0.5)) if isinstance(index, Prior) else index
+        return {"pivot": self.pivot} | super()._settings()
 
     def whitening(self, spectrum: Spectrum) -> Whitening:
         log_ratio = log_frequency_ratio(spectrum.frequency, self.pivot)
-        return Whitening(sigma=np.exp(self.central_index * log_ratio))
+        return Whitening(sigma=np.exp(_median(self._priors["index"]) * log_ratio))
 
 
-class CovarianceNoise(Noise):
+class CovarianceNoise(NoiseTerm):
     """Correlated noise: a fixed `covariance` in K², by default the spectrum's, times scale².
 
     Its rows follow the spectrum's usable channels, in rising frequency.
@@ -151,12 +221,19 @@ class CovarianceNoise(Noise):
     covariance: FloatArray | None
 
     @explains_arguments
-    def __init__(self, covariance: ArrayLike | None = None, scale: PriorLike = 1.0) -> None:
-        self._set_priors([scale])
+    def __init__(
+        self,
+        covariance: ArrayLike | None = None,
+        scale: PriorLike = 1.0,
+        *,
+        name: str | None = None,
+    ) -> None:
+        super().__init__(name, scale)
         self._set(covariance=None if covariance is None else _checked_covariance(covariance))
 
     def _settings(self) -> dict[str, Any]:
-        return {"covariance": None if self.covariance is None else self.covariance.tolist()}
+        matrix = None if self.covariance is None else self.covariance.tolist()
+        return {"covariance": matrix} | super()._settings()
 
     def whitening(self, spectrum: Spectrum) -> Whitening:
         covariance = spectrum.covariance if self.covariance is None else self.covariance
@@ -177,10 +254,61 @@ class CovarianceNoise(Noise):
         return Whitening(covariance=covariance)
 
 
-KINDS: dict[str, type[Noise]] = {
+class CorrelatedNoise(NoiseTerm):
+    """Smooth wiggles of unknown shape: a Matérn-3/2 process, to be added to the thermal noise.
+
+    Channels Δν apart have the covariance sigma² (1 + u) exp(−u), with u = √3 |Δν| / length. It
+    stands for whatever the foreground and the models leave unexplained, so that they do not take
+    it for a signal. Its cost is linear in the channels, which may have gaps.
+
+    Parameters
+    ----------
+    sigma
+        The prior, or the value, of its standard deviation in kelvin.
+    length
+        The prior, or the value, of its correlation length in MHz.
+    name
+        What its parameters' names start with; by default "correlated".
+
+    Examples
+    --------
+    >>> import jointfit as jf
+    >>> white = jf.WhiteNoise(jf.LogUniform(0.005, 0.1))
+    >>> noise = white + jf.CorrelatedNoise(jf.LogUniform(0.001, 1), jf.LogUniform(1, 20))
+    """
+
+    kind = usual_name = "correlated"
+    formula = (
+        r"\mathrm{Cov}(T_i, T_j) = \sigma^2 (1 + u) e^{-u},"
+        r" \quad u = \sqrt{3} |\nu_i - \nu_j| / \ell"
+    )
+    parameters = (_SIGMA, Parameter("length", r"\ell", "MHz", positive=True))
+
+    @explains_arguments
+    def __init__(self, sigma: PriorLike, length: PriorLike, *, name: str | None = None) -> None:
+        super().__init__(name, sigma, length)
+
+    def whitening(self, spectrum: Spectrum) -> Whitening:
+        """That of each channel taken alone."""
+        return Whitening(sigma=np.ones(len(spectrum)))
+
+
+KINDS: dict[str, type[NoiseTerm]] = {
     noise.kind: noise
-    for noise in (WhiteNoise, ChannelNoise, RadiometricNoise, PowerLawNoise, CovarianceNoise)
+    for noise in (
+        *(WhiteNoise, ChannelNoise, RadiometricNoise),
+        *(PowerLawNoise, CovarianceNoise, CorrelatedNoise),
+    )
 }
+
+
+def described_terms(description: Description) -> list[Description]:
+    is_sum = description.get("kind") == NoiseSum.kind
+    return list(description["terms"]) if is_sum else [description]
+
+
+def _median(prior: Prior | float) -> float:
+    return float(prior.quantile(0.5)) if isinstance(prior, Prior) else prior
 
 
 def _checked_covariance(covariance: ArrayLike) -> FloatArray:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import repeat
 from typing import NoReturn
 
 import numpy as np
@@ -14,6 +15,7 @@ from jointfit.errors import SolverError
 from jointfit.foregrounds import Foreground
 from jointfit.foregrounds.integral import Conditions, Integral
 from jointfit.foregrounds.smooth_mass import compile_kernels
+from jointfit.foregrounds.whitening import Filter, Whitening
 from jointfit.likelihoods.covariance import Covariance
 from jointfit.likelihoods.decomposition import Decomposition
 from jointfit.likelihoods.kernel.points import fit_points
@@ -70,64 +72,70 @@ class Observation:
         self.parts = {c.name: Evaluator([c], spectrum.frequency, keys) for c in components}
         self.covariance = covariance = Covariance(noise, spectrum, free)
         self._profile = profile = foreground.prepare(spectrum, covariance.whitening)
-        self.solvers = profile.solvers(reweighted=covariance.has_sampled_shape)
+        self.solvers = profile.solvers(is_filtered=covariance.shaped is not None)
+        self._whitener = (
+            covariance.shaped and covariance.shaped.whitener
+        ) or covariance.whitening.as_filter()
+        self._one_point = np.zeros(1), np.zeros(1), np.empty((1, 0)), np.empty((1, 0))
         self.is_constrained = bool(profile.problem.orders)
 
-        self.freedom = len(spectrum)
-        self._constant = self._noise_constant = -0.5 * (
-            len(spectrum) * math.log(math.tau) + covariance.whitening.log_determinant
-        )
+        self.freedom = self.residual_count = len(spectrum)
+        self._noise_constant = -0.5 * len(spectrum) * math.log(math.tau)
+        self._constant = self._noise_constant
+        if not covariance.shaped:
+            self._constant -= covariance.whitening.log_determinant / 2
         self.integral: Integral | None = None
-        self.is_closed = True
         if foreground.prior:
             parts = profile, spectrum.temperature, covariance.whitening
             self.integral = Integral(foreground.prior, *parts)
             self.freedom -= foreground.terms
+            self.residual_count += foreground.terms if self.integral.normal else 0
             self._constant += self.integral.log_constant
-            self.is_closed = self.integral.is_linear and not covariance.has_sampled_shape
-        self._normal = self.integral.normal if self.integral else None
+        # Under a shaped noise the compiled loop deals with a normal prior.
+        self._normal = self.integral.normal if self.integral and not covariance.shaped else None
         self._step = self.solvers.step if self._normal else np.empty(0)
-        self.residual_count = len(spectrum) + (foreground.terms if self._normal else 0)
+        self.is_closed = self.integral is None or self.integral.is_linear
         is_tangent = self._normal is not None and covariance.level_axis is not None
         self.is_guided = is_tangent or not self.is_closed
         # Every copy makes this fit, so that all of them start with the same solver state.
-        self.bare_residuals = spectrum.temperature - profile.curve(np.zeros(len(spectrum)))
+        typical = covariance.whitening.as_filter() if covariance.shaped else None
+        self.bare_residuals = spectrum.temperature - profile.curve(np.zeros(len(spectrum)), typical)
 
     def fits(
         self, thetas: FloatArray, levels: FloatArray | None = None, *, residuals: bool = False
     ) -> Fits:
         """The compiled loop over points, for a guide that serves all levels or just `levels`."""
         count, channels = len(thetas), len(self.spectrum)
-        chi2, constant = np.full(count, np.nan), self._constants(thetas)
-        steps = np.zeros((count, len(self._step) and self.foreground.terms))
+        chi2, constant = np.full(count, np.nan), np.zeros(count)
+        steps = np.zeros((count, self.residual_count - channels))
         left = np.empty((count, channels if residuals else 0))
         if self._loop and np.isfinite(thetas).all():
             size = max(1, _MOST_CURVE_VALUES // channels)
             for rows in (slice(start, start + size) for start in range(0, count, size)):
-                given = self.covariance.tilts(thetas[rows]), self.signal.python_curves(thetas[rows])
-                self._loop(thetas[rows], *given, chi2[rows], steps[rows], left[rows])
+                found = chi2[rows], constant[rows], steps[rows], left[rows]
+                self._loop(thetas[rows], self.signal.python_curves(thetas[rows]), *found)
         # What the kernel could not do is done singly, which gives the value or says why not.
         for point in np.flatnonzero(~np.isfinite(chi2)):
-            chi2[point] = self._chi2(thetas[point])
-            steps[point] = self._step[: steps.shape[1]]
+            chi2[point], constant[point] = self._fit(thetas[point])
+            if self._normal:
+                steps[point] = self._step[: steps.shape[1]]
             if residuals:
                 left[point] = self._residuals(thetas[point])
+        constant += self._constant
         if self._normal:
             ends = self.covariance.level_range if levels is None else (levels, levels)
             self._normal.shrink_points(steps, *(np.full(count, e) for e in ends), chi2, constant)
-            if residuals:
-                left = np.hstack([left, self._normal.residuals(steps, self.best_levels(chi2))])
-        return Fits(constant, chi2, left)
+            steps = self._normal.residuals(steps, self.best_levels(chi2)) if residuals else steps
+        return Fits(constant, chi2, np.hstack([left, steps]) if residuals and steps.size else left)
 
     def guide(
         self, theta: FloatArray, *, at_its_level: bool = False, over: LevelIntegral | None = None
     ) -> float:
         """The fast path for one point, at its own level or integrated `over` all of them."""
-        covariance = self.covariance
-        level, chi2 = covariance.level(theta), self._chi2(theta)
-        value = float(self._constants(theta)) if covariance.has_sampled_shape else self._constant
+        level, (chi2, value) = self.covariance.level(theta), self._fit(theta)
+        value += self._constant
         if self._normal:
-            ends = (level, level) if at_its_level else covariance.level_range
+            ends = (level, level) if at_its_level else self.covariance.level_range
             chi2, shrunk = self._normal.shrink(self._step, chi2, *ends)
             value += shrunk
         if over:
@@ -157,12 +165,19 @@ class Observation:
         """The log of an unbiased estimate of the likelihood at each point."""
         if self.integral is None or self.is_closed:
             return self.log_likelihoods(thetas)
-        values = self._noise_constant - self.covariance.log_stretch(thetas)
-        values += level_terms(0.0, self.covariance.levels(thetas), len(self.spectrum))
-        pieces = min(len(thetas), 1 + len(thetas) * len(self.spectrum) // _MOST_CURVE_VALUES)
-        for rows in np.array_split(range(len(thetas)), pieces):
-            under, guesses = self.conditions(thetas[rows]), guides[rows] - values[rows]
-            values[rows] += self.integral.estimate(under, draws, generator, guesses)
+        values = level_terms(0.0, self.covariance.levels(thetas), len(self.spectrum))
+        size = _MOST_CURVE_VALUES // (
+            self._whitener.gains.size + self._whitener.factor.size * bool(self.covariance.shaped)
+        )
+        for rows in np.array_split(
+            range(len(thetas)), min(len(thetas), 1 + len(thetas) // max(size, 1))
+        ):
+            under = self.conditions(thetas[rows])
+            noises: Sequence[Filter | Whitening] = under.filters or [self.covariance.whitening]
+            values[rows] += self._noise_constant - np.array([n.log_determinant for n in noises]) / 2
+            values[rows] += self.integral.estimate(
+                under, draws, generator, guides[rows] - values[rows]
+            )
         return self.finite(values, thetas)
 
     def best_levels(self, chi2: FloatArray) -> FloatArray:
@@ -174,15 +189,16 @@ class Observation:
         components = {name: part.checked(theta) for name, part in self.parts.items()}
         signal = sum(components.values(), np.zeros(len(self.spectrum)))
         try:
-            if self.integral and self._normal:
+            if self.integral and self.integral.normal:
                 foreground = self.integral.mode(self.conditions(theta[None]))
             else:
-                foreground = self._profile.curve(signal, self.covariance.weights(theta))
+                foreground = self._profile.curve(signal, self.covariance.filter(theta))
         except SolverError as error:
             raise self._explain(error, theta) from error
         residuals = self.spectrum.temperature - foreground - signal
         sigma, whitened = self.covariance.sigma(theta), self.covariance.whiten(residuals, theta)
-        return Decomposition(components, foreground, residuals, sigma, whitened)
+        correlated = self.covariance.correlated_part(residuals, theta)
+        return Decomposition(components, foreground, residuals, sigma, whitened, correlated)
 
     def draw_noise(self, theta: FloatArray, generator: np.random.Generator) -> FloatArray:
         self._check(theta)
@@ -196,19 +212,20 @@ class Observation:
         if self.integral:
             foregrounds = self.integral.draw(under, generator)
         else:
-            weights = map(self.covariance.weights, thetas)
-            foregrounds = np.array(list(map(self._profile.curve, under.signals, weights)))
+            noises = under.filters or repeat(None)
+            foregrounds = np.array(list(map(self._profile.curve, under.signals, noises)))
         parts = {key: np.array(list(map(part.checked, thetas))) for key, part in self.parts.items()}
         return foregrounds, parts
 
     def whitened_columns(self, theta: FloatArray) -> FloatArray:
         """Curves that span the foreground, whitened as the residuals are at `theta`."""
-        columns, weights = self._profile.problem.orthonormal, self.covariance.weights(theta)
-        return (columns if weights is None else columns * np.sqrt(weights)).T
+        columns = self.covariance.whitening.colour(self._profile.problem.orthonormal.T)
+        return self.covariance.at(theta).apply(columns)
 
     def conditions(self, thetas: FloatArray) -> Conditions:
-        signals = np.array([self.signal.checked(theta) for theta in thetas])
-        return Conditions(signals, self.covariance.weights(thetas), self.covariance.levels(thetas))
+        signals, shaped = np.array([self.signal.checked(t) for t in thetas]), self.covariance.shaped
+        filters = list(map(shaped.filter, thetas)) if shaped else None
+        return Conditions(signals, filters, self.covariance.levels(thetas))
 
     def compile(self) -> None:
         """Compile all that a run will call, or load it from the cache."""
@@ -228,35 +245,42 @@ class Observation:
         """Compiled on first use. None for the reference solver, which has no kernel."""
         if not any(self.solvers):
             return None
-        dense, scratch = self.covariance.whitening.matrix, np.ones((2, len(self.spectrum)))
-        noise = np.empty((0, 0)) if dense is None else dense, self.covariance.log_ratio
-        state = *self.solvers, *noise, self.signal.terms, self.signal.tables, scratch
-        return bind(fit_points, *state, rest=[INPUT_MATRIX, VECTOR, MATRIX, VECTOR, MATRIX, MATRIX])
+        shaped, integral = self.covariance.shaped, self.integral
+        noise = shaped and shaped.arrays, integral.prior_rows if shaped and integral else None
+        model = self.signal.terms, self.signal.tables, np.empty(len(self.spectrum))
+        rest = [INPUT_MATRIX, MATRIX, VECTOR, VECTOR, MATRIX, MATRIX]
+        return bind(fit_points, *self.solvers, *noise, self._whitener.arrays, *model, rest=rest)
 
-    def _constants(self, thetas: FloatArray) -> FloatArray:
-        # An integrated foreground gives back about as much as its own share of the channels.
-        share = self.freedom / len(self.spectrum)
-        return self._constant - share * self.covariance.log_stretch(thetas)
-
-    def _chi2(self, theta: FloatArray) -> float:
+    def _fit(self, theta: FloatArray) -> tuple[float, float]:
+        """At one point: chi-squared, and what a shaped noise adds to the constant."""
         try:
-            signal = self.signal.overwrite(theta)
-            if (weights := self.covariance.weights(theta)) is None:
-                return self._profile.chi2(signal)
-            return self._profile.reweighted_chi2(signal, weights)
+            if not self.covariance.shaped:
+                return self._profile.chi2(self.signal.overwrite(theta)), 0.0
+            if self._loop:
+                chi2, constant, *_ = found = self._one_point
+                self._loop(theta[None], self.signal.python_curves(theta[None]), *found)
+                if chi2[0] < math.inf:
+                    return chi2.item(), constant.item()
+            self._check(theta)
+            noise = self.covariance.shaped.filter(theta)
+            chi2_alone = self._profile.chi2(self.signal.overwrite(theta), noise)
         except SolverError as error:
             raise self._explain(error, theta) from error
+        return (self._refuse(theta) if self._loop else chi2_alone), -noise.log_determinant / 2
 
     def _residuals(self, theta: FloatArray) -> FloatArray:
         signal, covariance = self.signal.checked(theta), self.covariance
-        left = self.spectrum.temperature - self._profile.curve(signal, covariance.weights(theta))
-        return covariance.whiten(left - signal, theta) * covariance.level(theta)
+        left = self.spectrum.temperature - self._profile.curve(signal, covariance.filter(theta))
+        return covariance.at(theta).apply(left - signal)
 
     def _check(self, theta: FloatArray) -> None:
         if not np.isfinite(theta).all():
             raise self.signal.error("A parameter is not finite", theta)
-        if math.isnan(self.covariance.level(theta)):
-            raise self.signal.error("The noise level is negative", theta)
+        if math.isnan(self.covariance.level(theta) + self.covariance.at(theta).log_determinant):
+            problem = "The noise level is negative"
+            if self.covariance.shaped:
+                problem = "A parameter of the noise is negative, or too extreme beside the others,"
+            raise self.signal.error(problem, theta)
 
     def _refuse(self, theta: FloatArray) -> NoReturn:
         self._check(theta)

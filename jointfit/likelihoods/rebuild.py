@@ -24,7 +24,11 @@ def rebuild_model(descriptions: Sequence[Description]) -> Model | None:
 
 
 def rebuild_noise(description: Description) -> Noise:
-    return _build("noise model", noise.KINDS, description)
+    _require_kind("noise model", description)
+    terms: list[Noise] = [
+        _build("noise model", noise.KINDS, t) for t in noise.described_terms(description)
+    ]
+    return sum(terms[1:], terms[0])
 
 
 def rebuild_foreground(description: Description) -> Foreground:

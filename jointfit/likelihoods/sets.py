@@ -11,6 +11,7 @@ from jointfit.foregrounds import Foreground
 from jointfit.likelihoods.noise import Noise
 from jointfit.likelihoods.spectra import ByName, named
 from jointfit.models import Model
+from jointfit.models.display import sum_html
 
 
 @dataclass(frozen=True)
@@ -53,10 +54,8 @@ class ModelSet:
     def _repr_html_(self) -> str:
         noises = named(self.noise).values() if self.noise else ()
         terms = [*(self.model.components if self.model else ()), *noises]
-        parts = [term._repr_html_() for term in terms]
-        if self.foreground:
-            parts.insert(0, f"<p><code>{escape(repr(self.foreground))}</code></p>")
-        return "<p>+</p>".join(parts) or "<p>Foreground only</p>"
+        shown = [f"<p><code>{escape(repr(self.foreground))}</code></p>"] if self.foreground else []
+        return "<p>+</p>".join(filter(None, [*shown, sum_html(terms)])) or "<p>Foreground only</p>"
 
 
 ModelSetLike: TypeAlias = (

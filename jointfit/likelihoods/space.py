@@ -28,6 +28,7 @@ class FreeParameter:
     """A sampled parameter of a component or of the noise.
 
     It enters the likelihood of `spectra`. `suffix` names the one whose own copy it is, if any.
+    It `is_level` if it scales all of a spectrum's noise and nothing else of that is sampled.
     """
 
     owner: Parametrised
@@ -35,6 +36,7 @@ class FreeParameter:
     prior: Prior
     spectra: tuple[str, ...]
     suffix: str = ALONE
+    is_level: bool = False
 
     @property
     def name(self) -> str:
@@ -45,14 +47,11 @@ class FreeParameter:
         return self.parameter.label(*filter(None, [self.owner.name, self.suffix]))
 
     @property
-    def block(self) -> tuple[int, str]:
+    def block(self) -> tuple[str | None, str]:
         """Equal for the parameters of one copy of a component, or of one spectrum's noise."""
-        is_separate = not isinstance(self.owner, Component) or self.owner.is_separate
-        return id(self.owner), self.suffix if is_separate else ALONE
-
-    @property
-    def is_level(self) -> bool:
-        return self.parameter.role is Role.LEVEL
+        if not isinstance(self.owner, Component):
+            return None, self.suffix
+        return self.owner.name, self.suffix if self.owner.is_separate else ALONE
 
     @property
     def is_whole_circle(self) -> bool:
@@ -85,9 +84,10 @@ def free_parameters(
             else:
                 yield FreeParameter(component, parameter, prior, spectra)
     for name, noise in noises.items():
-        for parameter in noise.parameters:
-            if parameter.name in noise.free:
-                yield FreeParameter(noise, parameter, noise.free[parameter.name], (name,), name)
+        for term in noise.terms:
+            for parameter in (each for each in term.parameters if each.name in term.free):
+                prior = term.free[parameter.name]
+                yield FreeParameter(term, parameter, prior, (name,), name, noise.has_level)
 
 
 class ParameterSpace:
@@ -103,7 +103,7 @@ class ParameterSpace:
             raise InputError(f"Two parameters are called {name!r}. Change a component's name=.")
         self._axes = np.zeros(len(self.free), dtype=kernel.AXIS)
         self._axes["below"] = self._axes["period"] = kernel.NO_AXIS
-        blocks: dict[tuple[int, str], list[int]] = {}
+        blocks: dict[tuple[str | None, str], list[int]] = {}
         for axis, each in enumerate(self.free):
             _set_prior(self._axes[axis], each)
             blocks.setdefault(each.block, []).append(axis)

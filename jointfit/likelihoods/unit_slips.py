@@ -10,7 +10,7 @@ import numpy as np
 from jointfit._types import FloatArray
 from jointfit.likelihoods.noise import Noise
 from jointfit.models import Component, Globalemu, Template
-from jointfit.models.parameters import Role
+from jointfit.models.parameters import Parametrised, Role
 from jointfit.priors import Interval, Prior
 from jointfit.spectrum import Spectrum
 
@@ -38,15 +38,19 @@ def unit_slips(
                 f"but {leaves}. Is it in mK? Temperatures are in kelvin."
             )
 
-    typical_sigma = float(np.median(noise.whitening(spectrum).sigma))
-    least, most = (typical_sigma * level for level in _reach(noise.level))
-    level = f"{noise.name}_{noise.level_name}"
-    if least >= _IMPLAUSIBLE_NOISE and least > 10 * rms:
-        yield (
-            f"{level} puts the noise at {least:.3g} K or more, but {leaves}. "
-            "Is it in mK, or are the weights only relative? Noise is in kelvin."
-        )
-    elif rms > 100 * most and rms > max(_IMPLAUSIBLE_AMPLITUDE, 10 * sum(amplitudes)):
+    greatest = {}
+    for term in noise.terms:
+        yield from _frequency_slips(term, spectrum.frequency)
+        typical_sigma = float(np.median(term.whitening(spectrum).sigma))
+        level = f"{term.name}_{term.name_of(Role.LEVEL)}"
+        least, greatest[level] = (typical_sigma * size for size in _reach(term.level))
+        if least >= _IMPLAUSIBLE_NOISE and least > 10 * rms:
+            yield (
+                f"{level} puts the noise at {least:.3g} K or more, but {leaves}. "
+                "Is it in mK, or are the weights only relative? Noise is in kelvin."
+            )
+    level, most = max(greatest.items(), key=lambda pair: pair[1])
+    if rms > 100 * most and rms > max(_IMPLAUSIBLE_AMPLITUDE, 10 * sum(amplitudes)):
         yield (
             f"{level} keeps the noise under {most:.3g} K, but {leaves}. "
             "Is the spectrum in mK, or has the foreground too few terms?"
@@ -75,7 +79,7 @@ def _logarithm_slips(emulator: Globalemu) -> Iterator[str]:
         )
 
 
-def _frequency_slips(component: Component, frequency: FloatArray) -> Iterator[str]:
+def _frequency_slips(component: Parametrised, frequency: FloatArray) -> Iterator[str]:
     band = f"the spectrum runs from {frequency[0]:.4g} to {frequency[-1]:.4g} MHz"
     given = {p.name: component.priors[p.name] for p in component.parameters if p.unit == "MHz"}
     if (pivot := getattr(component, "pivot", None)) is not None:

@@ -13,6 +13,7 @@ from jointfit._arguments import explains_arguments
 from jointfit._types import Description, FloatArray
 from jointfit._validation import one_of
 from jointfit.errors import InputError
+from jointfit.models.display import sum_html
 from jointfit.models.evaluation import CompiledTerm, Evaluator
 from jointfit.models.modifiers import Each, Modifiable, Modifier, On, Scaled
 from jointfit.models.parameters import finite_array
@@ -149,7 +150,7 @@ class Sum(Model):
         return " + ".join(map(repr, self.terms))
 
     def _repr_html_(self) -> str:
-        return "<p>+</p>".join(term._repr_html_() for term in self.terms)
+        return sum_html(self.terms)
 
 
 def describe_model(model: Model | None) -> list[Description]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from html import escape
+from typing import Any
 
 from jointfit.priors import Prior
 
@@ -31,3 +32,7 @@ def priors_html(
 def _text(text: str) -> str:
     # MathJax leaves code elements alone, so dollar signs in a name stay dollar signs.
     return f"<code>{escape(text)}</code>" if text else ""
+
+
+def sum_html(terms: Iterable[Any]) -> str:
+    return "<p>+</p>".join(term._repr_html_() for term in terms)

@@ -19,6 +19,7 @@ from jointfit.priors import Prior
 # The same for every model. Inferring them each time would be half the cost of `Model.evaluate`.
 _TERMS = numba.typeof(np.empty(0, shapes.TERM))  # type: ignore[no-untyped-call]
 _TELLING_ROWS = 16
+_NO_CURVES = np.empty((0, 0))
 _TYPES = (_TERMS, VECTOR, INPUT_VECTOR, VECTOR)
 
 
@@ -92,7 +93,9 @@ class Evaluator:
 
     def python_curves(self, thetas: FloatArray) -> FloatArray:
         """What the kernel leaves out at each row of `thetas`; no rows if that is nothing."""
-        curves = np.zeros((0 if self.is_compiled else len(thetas), len(self._frequency)))
+        if self.is_compiled:
+            return _NO_CURVES
+        curves = np.zeros((len(thetas), len(self._frequency)))
         for function, slots, factor in self._functions:
             given = self._frequency, list(slots), thetas[:, list(slots.values())]
             if not self._is_checked and len(thetas) > 1:

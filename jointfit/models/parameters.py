@@ -23,7 +23,7 @@ NEGLIGIBLE_MASS = 1e-6
 class Role(Enum):
     """What a parameter does, where the package must treat it apart from others."""
 
-    LEVEL = auto()  # Scales the noise in every channel alike, and so can be integrated out.
+    LEVEL = auto()  # Scales a noise term in every channel alike.
     AMPLITUDE = auto()  # Scales a curve, and is checked for a slip of units.
     PERIOD = auto()  # Is searched evenly in 1 / period, with its aliases. It is a sort key too.
     PHASE = auto()  # Wraps round, if its prior is the whole circle.

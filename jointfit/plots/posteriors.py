@@ -18,7 +18,8 @@ from jointfit.errors import InputError
 from jointfit.evidence.anesthetic import drawing_from, import_anesthetic
 from jointfit.evidence.statistics import quantiles
 from jointfit.likelihoods.noise import KINDS as NOISE_KINDS
-from jointfit.likelihoods.noise import Noise
+from jointfit.likelihoods.noise import described_terms
+from jointfit.likelihoods.problem import described_for
 from jointfit.likelihoods.spectra import named as by_name
 from jointfit.plots.canvas import COLOURS, Sheet, figure_of, require
 from jointfit.plots.text import all_shortened, legend, signed, widest
@@ -118,11 +119,11 @@ def corner(
 def usual_parameters(results: Sequence[Result]) -> list[str]:
     """All but the noise parameters of many spectra, which would swamp the rest."""
     own = {
-        f"{Noise.name}_{parameter.name}_{spectrum}"
+        f"{term.get('name') or NOISE_KINDS[term['kind']].usual_name}_{key}_{spectrum}"
         for result in results
         for spectrum in by_name(result.spectrum)
-        for kind in NOISE_KINDS.values()
-        for parameter in kind.parameters
+        for term in described_terms(described_for(result.description["noise"], spectrum))
+        for key in term
     }
     every = _by_parameter([stored_set(result).summary for result in results], "labels")
     return [name for name in every if name not in own] or [*every][:_MOST_NOISES]

@@ -60,6 +60,7 @@ class _Parts:
     sigma: FloatArray | None
     residual_bands: "pd.DataFrame | None" = None
     order: Sequence[str] = ()  # Of all the set's components, which keeps each one's colour.
+    correlated: "pd.DataFrame | None" = None
 
     @classmethod
     def of(cls, fitted: Result | Fit, spectrum: str | None = None) -> "_Parts":
@@ -83,6 +84,7 @@ class _Parts:
             curves.sigma,
             curves.residual_bands if is_integrated else None,
             stored.summary.components,
+            curves.correlated_noise,
         )
 
     @property
@@ -179,6 +181,15 @@ def _draw_data(ax: Axes, parts: _Parts) -> None:
     legend_above(ax, [data, foreground], ["data", "foreground"])
 
 
+def _draw_with_bands(
+    ax: Axes, parts: _Parts, curve: "pd.DataFrame", style: dict[str, Any]
+) -> Sequence[Artist]:
+    look = {"color": style["color"], "alpha": _BAND_ALPHA, "lw": 0, "rasterized": parts.is_dense}
+    for level in (95, 68):
+        ax.fill_between(parts.frequency, curve[f"lower_{level}"], curve[f"upper_{level}"], **look)
+    return ax.plot(parts.frequency, curve["best"], linewidth=1.5, **style)
+
+
 def _draw_components(ax: Axes, parts: _Parts) -> None:
     left = parts.data - parts.foreground
     unit = TemperatureUnit.suiting(left)
@@ -186,18 +197,8 @@ def _draw_components(ax: Axes, parts: _Parts) -> None:
     handles: list[Artist] = []
     handles += ax.plot(parts.frequency, unit.per_kelvin * left, color=GREY, **parts.points)
     for name, in_kelvin in parts.components.items():
-        curve, style = unit.per_kelvin * in_kelvin, line_style(parts.order.index(name))
-        for level in (95, 68):
-            ax.fill_between(
-                parts.frequency,
-                curve[f"lower_{level}"],
-                curve[f"upper_{level}"],
-                color=style["color"],
-                alpha=_BAND_ALPHA,
-                linewidth=0,
-                rasterized=parts.is_dense,
-            )
-        handles += ax.plot(parts.frequency, curve["best"], linewidth=1.5, **style)
+        style = line_style(parts.order.index(name))
+        handles += _draw_with_bands(ax, parts, unit.per_kelvin * in_kelvin, style)
     labels = ["data − foreground", *all_shortened(parts.components, 30)]
     if len(parts.components) > 1:
         handles += ax.plot(parts.frequency, unit.per_kelvin * parts.model, color=INK, lw=0.9)
@@ -223,7 +224,12 @@ def _draw_residuals(ax: Axes, parts: _Parts) -> None:
         )
         handles.append(band)
         labels.append("noise, ±1σ")
-    if parts.residual_bands is not None:
+    if parts.correlated is not None:
+        handles += _draw_with_bands(
+            ax, parts, unit.per_kelvin * parts.correlated, {"color": COLOURS[3]}
+        )
+        labels.append("correlated part")
+    elif parts.residual_bands is not None:
         lower, upper = (
             unit.per_kelvin * parts.residual_bands[f"{e}_95"] for e in ("lower", "upper")
         )

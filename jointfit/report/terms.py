@@ -45,7 +45,10 @@ class Term:
 def distinct_terms(sets: Mapping[str, SetEntry]) -> list[Term]:
     """Each once, however many sets hold it: the components, then the noise models."""
     uses = [(name, component) for name, entry in sets.items() for component in entry.model]
-    uses += [(name, each) for name, entry in sets.items() for each in _of_any_spectrum(entry.noise)]
+    for name, entry in sets.items():
+        for whole in _of_any_spectrum(entry.noise):
+            where = {"on": whole["on"]} if "on" in whole else {}
+            uses += [(name, term | where) for term in noise.described_terms(whole)]
     terms: dict[str, Term] = {}
     for name, description in uses:
         key = json.dumps(description, sort_keys=True)
@@ -91,7 +94,7 @@ def _term(description: Description) -> Term:
         tex, units = known.formula, {each.name: each.unit for each in known.parameters}
     rest = {k: v for k, v in description.items() if k not in (*units, "kind", "name")}
     return Term(
-        description.get("name", noise.Noise.name),
+        description.get("name") or noise.KINDS.get(kind, noise.NoiseTerm).usual_name,
         kind,
         formula(tex) if tex else None,
         [PriorRow(key, _prior_text(description[key]), unit) for key, unit in units.items()],

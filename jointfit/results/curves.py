@@ -24,6 +24,7 @@ class Curves:
     residual_bands: "pd.DataFrame"
     residuals: FloatArray
     sigma: FloatArray
+    correlated_noise: "pd.DataFrame | None"
 
 
 def read_curves(
@@ -45,6 +46,10 @@ def read_curves(
             return pd.DataFrame({"best": values[own]} | columns, index=index)
 
         rows = {key: 1 + names.index(key) for key in best.summary.spectra[name]}
+        correlated = None
+        if fit.correlated is not None and np.isfinite(fit.correlated[own]).all():
+            quantiles = np.array([each.correlated_quantiles for each in stored]).mean(axis=0)
+            correlated = table(fit.correlated, quantiles)
         return Curves(
             spectra[name],
             table(fit.best[0], bands[:, 0]),
@@ -52,6 +57,7 @@ def read_curves(
             table(fit.residuals, residual_bands),
             fit.residuals[own],
             fit.sigma[own],
+            correlated,
         )
 
     ends = np.cumsum([len(spectrum) for spectrum in spectra.values()])

@@ -31,7 +31,7 @@ class Result:
     """The evidence, posterior and best fit of one model set, over all its repeats.
 
     It comes from `sample`, or from indexing a `Comparison`. If the data were a mapping of spectra,
-    `foreground`, `components`, `residuals`, `residual_bands` and `sigma` are mappings by name too.
+    `foreground`, `components`, `residuals` and the other curves are mappings by name too.
     """
 
     def __init__(self, name: str, stored: StoredSet) -> None:
@@ -145,8 +145,16 @@ class Result:
         return self._by_spectrum(lambda curves: curves.residual_bands)
 
     @property
+    def correlated_noise(self) -> "ByName[pd.DataFrame | None]":
+        """The part of the residuals that `CorrelatedNoise` holds, in the form of `foreground`.
+
+        It is None if the noise has no such term.
+        """
+        return self._by_spectrum(lambda curves: curves.correlated_noise)
+
+    @property
     def sigma(self) -> ByName[FloatArray]:
-        """The noise of each channel at the best fit, in kelvin."""
+        """The noise of each channel at the best fit, in kelvin, with any correlated part."""
         return self._by_spectrum(lambda curves: curves.sigma)
 
     @property

@@ -182,7 +182,7 @@ def _restored(marginal: Marginal, files: dict[str, bytes], prefix: str) -> Part 
 
 
 def _packed(record: NestedRun | Estimate) -> bytes:
-    return to_npz({name: value for name, value in vars(record).items() if value is not None})
+    return to_npz(vars(record))
 
 
 def _unpacked(content: bytes) -> dict[str, Any]:

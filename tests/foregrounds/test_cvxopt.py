@@ -55,10 +55,10 @@ def test_profiles_agree(sky, basis):
     whitening = Whitening(sigma=np.linspace(0.05, 0.01, len(sky)))
     slow = Smooth(5, basis, solver="cvxopt").prepare(sky, whitening)
     fast = Smooth(5, basis).prepare(sky, whitening)
-    signal, weights = np.sin(sky.frequency / 5), np.linspace(1, 4, len(sky))
+    signal, noise = np.sin(sky.frequency / 5), Whitening(np.linspace(1, 4, len(sky))).as_filter()
     assert slow.chi2(signal) == pytest.approx(fast.chi2(signal), rel=1e-8)
-    expected = fast.reweighted_chi2(signal, weights)
-    assert slow.reweighted_chi2(signal, weights) == pytest.approx(expected, rel=1e-8)
+    expected = fast.chi2(signal, noise)
+    assert slow.chi2(signal, noise) == pytest.approx(expected, rel=1e-8)
     assert slow.curve(signal) == pytest.approx(fast.curve(signal), abs=1e-5)
 
 

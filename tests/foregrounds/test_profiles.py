@@ -1,6 +1,7 @@
 """Profiles: the hot path of a likelihood."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from scipy.optimize import least_squares, minimize
 
 from jointfit.errors import InputError, SolverError
 from jointfit.foregrounds import EdgesPhysical, Polynomial, Smooth
-from jointfit.foregrounds.whitening import Whitening
+from jointfit.foregrounds.whitening import Filter, Whitening
 from jointfit.spectrum import Spectrum
 
 LINEAR = [
@@ -38,6 +39,10 @@ def correlated(frequency):
     return 4e-4 * (np.eye(len(frequency)) + np.exp(-np.abs(frequency - frequency[:, None]) / 3))
 
 
+def weighted(weights):
+    return replace(Filter.blank(len(weights), 0, is_dense=False), gains=np.sqrt(weights)[None])
+
+
 def prepared(foreground, spectrum):
     return foreground.prepare(spectrum, Whitening.of(spectrum))
 
@@ -51,7 +56,7 @@ def test_the_order_of_calls_does_not_matter(sky, foreground):
     for run, order in zip(values, orders, strict=True):
         profile = prepared(foreground, sky)
         for n in order:
-            run[n] = profile.chi2(draws[n]), profile.reweighted_chi2(draws[n], weights[n])
+            run[n] = profile.chi2(draws[n]), profile.chi2(draws[n], weighted(weights[n]))
     assert values[0] == pytest.approx(values[1], rel=1e-9)
     for n in range(19, 400, 60):
         assert values[0, n, 0] == pytest.approx(prepared(foreground, sky).chi2(draws[n]), rel=1e-9)
@@ -89,8 +94,12 @@ def test_the_curve_has_the_chi2_reported(sky, foreground):
         untouched = signal.copy()
         squares = ((sky.temperature - signal - profile.curve(signal)) / sigma) ** 2
         assert profile.chi2(signal) == pytest.approx(squares.sum(), rel=1e-8)
-        squares = ((sky.temperature - signal - profile.curve(signal, weights)) / sigma) ** 2
-        assert profile.reweighted_chi2(signal, weights) == pytest.approx(weights @ squares, 1e-8)
+        squares = (
+            (sky.temperature - signal - profile.curve(signal, weighted(weights / sigma**2))) / sigma
+        ) ** 2
+        assert profile.chi2(signal, weighted(weights / sigma**2)) == pytest.approx(
+            weights @ squares, 1e-8
+        )
         assert np.array_equal(signal, untouched)
 
 
@@ -158,18 +167,18 @@ def test_a_failure_is_an_error_and_leaves_the_profile_usable(sky, foreground):
         with pytest.raises(SolverError, match="signal"):
             profile.chi2(signal)
         with pytest.raises(SolverError, match="signal"):
-            profile.reweighted_chi2(signal, ones)
-    for bad in (np.nan, np.inf, -1.0):
-        with pytest.raises(SolverError, match="weights"):
-            profile.reweighted_chi2(ones, np.where(sky.frequency < 52, bad, 1.0))
-    with pytest.raises(SolverError, match="weights"):
-        profile.reweighted_chi2(ones, 0 * ones)
+            profile.chi2(signal, weighted(ones))
+    for bad in (np.nan, np.inf):
+        with pytest.raises(SolverError, match="noise"):
+            profile.chi2(ones, weighted(np.where(sky.frequency < 52, bad, 1.0)))
+    with pytest.raises(SolverError, match="noise"):
+        profile.chi2(ones, weighted(0 * ones))
     with pytest.raises(InputError, match="shape"):
         profile.chi2(ones[1:])
     with pytest.raises(InputError, match="shape"):
-        profile.reweighted_chi2(ones, ones[1:])
+        profile.chi2(ones, weighted(ones[1:]))
     assert profile.chi2(ones) == pytest.approx(expected, rel=1e-9)
-    assert profile.reweighted_chi2(ones, ones) == pytest.approx(expected, rel=1e-9)
+    assert profile.chi2(ones, weighted(ones)) == pytest.approx(expected, rel=1e-9)
 
 
 def test_signals_of_any_dtype_and_stride(sky):
@@ -180,10 +189,11 @@ def test_signals_of_any_dtype_and_stride(sky):
 
 
 @pytest.mark.parametrize("foreground", [LINEAR[0], LOG_LOG[0]], ids=repr)
-def test_correlated_noise_cannot_be_reweighted(sky, foreground):
-    profile = foreground.prepare(sky, Whitening(covariance=correlated(sky.frequency)))
-    with pytest.raises(InputError, match="correlated"):
-        profile.reweighted_chi2(np.zeros(len(sky)), np.ones(len(sky)))
+def test_a_filter_takes_the_place_of_any_whitening(sky, foreground):
+    dense, signal = Whitening(covariance=correlated(sky.frequency)), np.zeros(len(sky))
+    plain, other = prepared(foreground, sky), foreground.prepare(sky, dense)
+    assert other.chi2(signal, Whitening.of(sky).as_filter()) == pytest.approx(plain.chi2(signal))
+    assert plain.chi2(signal, dense.as_filter()) == pytest.approx(other.chi2(signal))
 
 
 def test_whitening(sky):

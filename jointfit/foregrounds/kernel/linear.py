@@ -1,22 +1,22 @@
 """Entry points for foregrounds that are linear in their coefficients.
 
-`channels` has a row for each orthonormal column, followed by the rows named below.
+`channels` has a row for each orthonormal column, followed by the rows named below. For a filter,
+all of them are in kelvin, and there is room between for the columns once they are whitened.
 """
 
 import math
 
 from jointfit._types import FloatArray
 from jointfit.compiled import compiled, entry_point
-from jointfit.foregrounds.kernel.metric import constrain_step, factorise_metric, solve_metric
+from jointfit.foregrounds.kernel.filtering import channel_dot, whiten
+from jointfit.foregrounds.kernel.metric import constrain_step, solve_normal_equations
 from jointfit.foregrounds.kernel.search import UNSOLVED, relax, search, set_target
 from jointfit.foregrounds.kernel.state import Records, Work
 
-LEFTOVER = -5  # The whitened data less their unconstrained fit.
-SCALE = -4  # What whitens the signal.
-_RESIDUAL = -3
-_WEIGHT = -2
-_WEIGHTED = -1
-EXTRA_ROWS = 5
+RESIDUAL = -3
+LEFTOVER = -2  # The whitened data less their unconstrained fit.
+SCALE = -1  # What whitens the signal.
+EXTRA_ROWS = 3
 
 # When less than this share of a sum of squares is left, subtraction has lost too many digits.
 _CANCELLATION = 1e-3
@@ -33,13 +33,13 @@ def chi2(
     total = _subtract_signal(channels, signal)
     if not total < math.inf:
         return math.nan
-    residual = channels[_RESIDUAL]
+    residual = channels[RESIDUAL]
     outside = total
     for k in range(work.terms):
         work.step[k] = channel_dot(channels[k], residual)
         outside -= work.step[k] ** 2
     if outside < _CANCELLATION * total:
-        _subtract_step(work, channels)
+        _subtract_step(work, channels, residual)
         outside = channel_dot(residual, residual)
     free = work.terms - work.size
     for i in range(work.size):
@@ -51,40 +51,31 @@ def chi2(
 
 
 @entry_point
-def reweighted_chi2(
+def filtered_chi2(
     works: Records,
     memos: Records,
     table: FloatArray,
     channels: FloatArray,
+    gains: FloatArray,
+    factor: FloatArray,
+    state: FloatArray,
     signal: FloatArray,
-    weights: FloatArray,
 ) -> float:
-    """The same with each squared residual times its weight."""
+    """The same, for residuals that a filter whitens. Leaves them in their row."""
     work = works[0]
-    count = work.channels
-    if len(signal) != count or len(weights) != count:
+    if len(signal) != work.channels or not _subtract_signal(channels, signal) < math.inf:
         return math.nan
-    if not _subtract_signal(channels, signal) < math.inf:
-        return math.nan
-    residual, weight, weighted = channels[_RESIDUAL], channels[_WEIGHT], channels[_WEIGHTED]
-    for i in range(count):
-        weight[i] = weights[i] if weights[i] >= 0 else math.nan
+    whitened = channels[work.terms : 2 * work.terms + 1]  # The columns, and then the residual.
     for k in range(work.terms):
-        for i in range(len(weighted)):
-            weighted[i] = weight[i] * channels[k, i]
-        work.step[k] = channel_dot(weighted, residual)
-        for j in range(k, work.terms):
-            work.cholesky[k, j] = channel_dot(weighted, channels[j])
-    if not factorise_metric(work):
+        for i in range(channels.shape[1]):
+            whitened[k, i] = channels[k, i]
+    whiten(gains, factor, state, whitened)
+    if not solve_normal_equations(work, whitened, channels[RESIDUAL], work.step):
         return math.nan
-    solve_metric(work, work.step)
     if not constrain_step(work, memos, table):
         return math.nan
-    _subtract_step(work, channels)
-    total = 0.0
-    for i in range(len(residual)):
-        total += weight[i] * residual[i] ** 2
-    return total
+    _subtract_step(work, whitened, channels[RESIDUAL])
+    return channel_dot(channels[RESIDUAL], channels[RESIDUAL])
 
 
 @entry_point
@@ -105,45 +96,24 @@ def leaf_distances(
 
 
 @compiled
-def copy_residuals(
-    work: Work, channels: FloatArray, signal: FloatArray, weights: FloatArray, out: FloatArray
-) -> None:
-    """Write the whitened residuals of the latest fit into `out`, unless that is empty."""
-    if len(out):
-        _subtract_signal(channels, signal)
-        _subtract_step(work, channels)
-        for i in range(len(out)):
-            out[i] = channels[_RESIDUAL, i] * math.sqrt(weights[i])
-
-
-@compiled
-def channel_dot(first: FloatArray, second: FloatArray) -> float:
-    total = 0.0
-    for i in range(len(first)):
-        total += first[i] * second[i]
-    return total
-
-
-@compiled
-def multiply_lower(matrix: FloatArray, vector: FloatArray) -> None:
-    """Apply a lower triangular matrix in place, from its last row up. An empty one does nothing."""
-    for i in range(len(matrix) - 1, -1, -1):
-        vector[i] = channel_dot(matrix[i, : i + 1], vector[: i + 1])
+def set_residuals(work: Work, channels: FloatArray, signal: FloatArray) -> None:
+    """Leave in their row the residuals of the latest call of `chi2`, which need not form them."""
+    _subtract_signal(channels, signal)
+    _subtract_step(work, channels, channels[RESIDUAL])
 
 
 @compiled
 def _subtract_signal(channels: FloatArray, signal: FloatArray) -> float:
     """Set the residual row, and return its sum of squares."""
-    leftover, scale, residual = channels[LEFTOVER], channels[SCALE], channels[_RESIDUAL]
+    leftover, scale, residual = channels[LEFTOVER], channels[SCALE], channels[RESIDUAL]
     for i in range(len(signal)):
         residual[i] = leftover[i] - scale[i] * signal[i]
     return channel_dot(residual, residual)
 
 
 @compiled
-def _subtract_step(work: Work, channels: FloatArray) -> None:
-    residual = channels[_RESIDUAL]
+def _subtract_step(work: Work, columns: FloatArray, residual: FloatArray) -> None:
     for k in range(work.terms):
         step = work.step[k]
         for i in range(len(residual)):
-            residual[i] -= step * channels[k, i]
+            residual[i] -= step * columns[k, i]

@@ -1,4 +1,4 @@
-"""The loop over many points: the model at each, and the best foreground under it."""
+"""The loop over many points: the model and the noise at each, and the best foreground."""
 
 from typing import TypeAlias
 
@@ -8,61 +8,75 @@ from numpy.typing import NDArray
 from jointfit._types import FloatArray
 from jointfit.compiled import entry_point
 from jointfit.foregrounds.kernel import linear, loglog
+from jointfit.foregrounds.kernel.filtering import FilterArrays, solve_lower
+from jointfit.foregrounds.kernel.metric import integrate_step
 from jointfit.foregrounds.kernel.state import Records
-from jointfit.models.kernel.elementary import exp
+from jointfit.likelihoods.kernel.noise import NoiseArrays, set_filter
 from jointfit.models.kernel.shapes import sum_terms
 
 # The state of one of the foreground kernels. numba compiles no branch whose argument is None, so
-# a likelihood pays only for the kernel that it uses.
+# a likelihood pays only for the kernels that it uses.
 Solver: TypeAlias = tuple[Records, Records, FloatArray, FloatArray] | None
 
 
 @entry_point
-def fit_points(
-    fixed_weights: Solver,
-    reweighted: Solver,
+def fit_points(  # noqa: C901  Each kernel needs a branch of its own, for numba to leave out.
+    fixed: Solver,
+    filtered: Solver,
     logarithmic: Solver,
-    dense: FloatArray,
-    log_ratio: FloatArray,
+    noise: NoiseArrays | None,
+    prior: FloatArray | None,
+    whitener: FilterArrays,
     terms: NDArray[np.void],
     tables: FloatArray,
-    scratch: FloatArray,
+    signal: FloatArray,
     thetas: FloatArray,
-    tilts: FloatArray,
     curves: FloatArray,
     chi2: FloatArray,
+    constants: FloatArray,
     steps: FloatArray,
     residuals: FloatArray,
 ) -> None:
     """Fill in the least chi-squared of each row of `thetas`, or NaN.
 
-    These are empty where they do not apply: `dense` whitens correlated noise, `log_ratio` is what
-    each point's entry in `tilts` multiplies, and `curves` is what Python functions add to each
-    signal. `steps` is filled with each fit's coordinates, and `residuals` with what it leaves.
+    If the `noise` has a sampled shape, it sets the `whitener` at each point, and its determinant
+    goes into `constants`. So does the integral over any `prior` of the foreground.
+
+    These are empty where they are not wanted: `curves` is what Python functions add to each signal,
+    `steps` is filled with each fit's coordinates, and `residuals` with what it leaves.
     """
-    signal, weights = scratch[0], scratch[1]
+    gains, factor, state = whitener
     for point in range(len(thetas)):
-        chi2[point] = np.nan
+        chi2[point], constants[point] = np.nan, 0.0
         if not sum_terms(terms, tables, thetas[point], signal):
             continue
         if len(curves):
             for i in range(len(signal)):
                 signal[i] += curves[point, i]
-        for i in range(len(log_ratio)):
-            weights[i] = exp(-2 * tilts[point] * log_ratio[i])
-        if fixed_weights is not None:
-            works, memos, table, channels = fixed_weights
-            linear.multiply_lower(dense, signal)
+        if noise is not None:
+            constants[point] = -set_filter(*noise, gains, factor, thetas[point])
+            if not np.isfinite(constants[point]):
+                continue
+        if fixed is not None:
+            works, memos, table, channels = fixed
+            solve_lower(factor, signal)
             chi2[point] = linear.chi2(works, memos, table, channels, signal)
-            linear.copy_residuals(works[0], channels, signal, weights, residuals[point])
-        if reweighted is not None:
-            works, memos, table, channels = reweighted
-            chi2[point] = linear.reweighted_chi2(works, memos, table, channels, signal, weights)
-            linear.copy_residuals(works[0], channels, signal, weights, residuals[point])
+            if residuals.shape[1]:
+                linear.set_residuals(works[0], channels, signal)
+            left = channels[linear.RESIDUAL]
+        if filtered is not None:
+            works, _, _, channels = filtered
+            chi2[point] = linear.filtered_chi2(*filtered, gains, factor, state, signal)
+            left = channels[linear.RESIDUAL]
         if logarithmic is not None:
-            works, memos, table, channels = logarithmic
-            chi2[point] = loglog.chi2(works, memos, table, channels, dense, signal, weights)
-            for i in range(residuals.shape[1]):
-                residuals[point, i] = channels[loglog.RESIDUAL, i]
+            works, _, _, channels = logarithmic
+            chi2[point] = loglog.chi2(*logarithmic, gains, factor, state, signal)
+            left = channels[loglog.RESIDUAL]
+        for i in range(residuals.shape[1]):
+            residuals[point, i] = left[i]
+        if prior is not None:
+            misfit, log_volume = integrate_step(works[0], prior)
+            chi2[point] += misfit
+            constants[point] += log_volume
         for k in range(steps.shape[1]):
             steps[point, k] = works[0].step[k]

@@ -1,0 +1,195 @@
+"""Outliers by matching pursuit: spikes compete with every shape that a spectrum may rightly hold.
+
+A running median cannot follow a short ripple or the edge of a trough, and a flexible curve follows
+the spikes too. So a fit grows by one shape at a time, whichever lowers chi-squared most: a
+polynomial of the sky, a bump, a step, a ripple, or a run of channels that it simply leaves out.
+Whatever is left out, and lies far from the final fit, is an outlier.
+"""
+
+import math
+
+import numpy as np
+
+from jointfit._types import BoolArray, FloatArray
+from jointfit.outliers.shapes import Shapes
+
+FEWEST_CHANNELS = 20
+_SEGMENT, _OVERLAP = 400, 40  # A long spectrum is taken in pieces, so the time is linear.
+_LONGEST_RUN = 4
+_CURVE_COST, _SPIKE_COST = 12.0, 8.0  # In chi-squared: what each must save to be in the fit.
+_HANDICAP = 0.8  # Of ripples and runs, which have more ways to match noise than a curve has.
+_LEAST_SIGNIFICANCE = 0.8  # Times the threshold, once the fit's own error is counted.
+_END_PREFERENCE = 30.0  # In chi-squared: a sharp feature at the very end is more often a spike.
+_FEWEST_TRIMMED, _TIGHT, _FAR = 24, 0.03, 40
+_NOISE_PASSES = 2
+_SUSPICIOUS_JUMP = 3.5
+_MAD_TO_SIGMA = 1.4826
+_ROUNDING = 1e-11
+
+
+def find_outliers(
+    frequency: FloatArray, values: FloatArray, shape: FloatArray, threshold: float
+) -> BoolArray:
+    """Which channels are outliers. `shape` is the noise, up to a factor that may drift smoothly."""
+    found = np.zeros(len(values), dtype=bool)
+    for own in np.array_split(np.arange(len(values)), math.ceil(len(values) / _SEGMENT)):
+        wide = slice(max(own[0] - _OVERLAP, 0), own[-1] + 1 + _OVERLAP)
+        in_wide = _in_segment(frequency[wide], values[wide], shape[wide], threshold)
+        found[own] = in_wide[own - wide.start]
+    return found
+
+
+def may_have_outliers(residuals: FloatArray) -> bool:
+    """A quick test that spares most clean residuals the search: does any channel jump?"""
+    jumps = np.abs(np.diff(residuals))
+    return bool(jumps.max() > _SUSPICIOUS_JUMP * _MAD_TO_SIGMA * np.median(jumps))
+
+
+def _in_segment(
+    frequency: FloatArray, values: FloatArray, shape: FloatArray, threshold: float
+) -> BoolArray:
+    shapes, count = Shapes(frequency, values), len(values)
+    # A fit would bend to meet spikes at the ends, so those channels must earn their way in.
+    ends = np.abs(np.arange(count) - (count - 1) / 2) > count / 2 - _LONGEST_RUN
+    wiggles = np.gradient(np.gradient(values / shapes.sky)) * shapes.sky / shape
+    sigma = shape * _drift(shapes.position, wiggles, ~ends)
+    left_out = ends
+    if (crowd := _crowd(shapes, values, shape)) is not None:
+        if crowd.mean() > 0.5:
+            return crowd
+        left_out = ends | crowd
+    for _ in range(_NOISE_PASSES):
+        fit = _Fit(shapes, values, sigma, left_out)
+        sigma = sigma * _drift(shapes.position, fit.residuals, ~fit.is_left_out)
+    found, variance, cost = _Fit(shapes, values, sigma, left_out).verdict(threshold)
+    if (found & ends).any():  # They may instead be the start of a trough.
+        other, other_variance, other_cost = _Fit(shapes, values, sigma, left_out & ~ends).verdict(
+            threshold
+        )
+        if count * math.log(other_variance / variance) + other_cost + _END_PREFERENCE < cost:
+            return other
+    return found
+
+
+def _crowd(shapes: Shapes, values: FloatArray, shape: FloatArray) -> BoolArray | None:
+    """Outliers so many that they pass for noise, if a quarter of the channels show them up.
+
+    That quarter must lie on a smooth curve far more closely than neighbours differ.
+    """
+    size, curves, values = (
+        max(len(values) // 4, _FEWEST_TRIMMED),
+        (shapes.first / shape).T,
+        values / shape,
+    )
+    misses = values - curves @ np.linalg.lstsq(curves, values)[0]
+    scatter = _MAD_TO_SIGMA * np.median(np.abs(np.diff(misses, 2))) / math.sqrt(6)
+    for order in (misses, np.abs(misses), -misses) if len(values) > 2 * size else ():
+        for _ in range(20):  # Least trimmed squares.
+            best = np.argsort(order)[:size]
+            order = np.abs(values - curves @ np.linalg.lstsq(curves[best], values[best])[0])
+        if (spread := math.sqrt(np.mean(order[best] ** 2))) < _TIGHT * scatter:
+            return np.asarray(order > min(_FAR * spread, scatter / 3))
+    return None
+
+
+def _drift(position: FloatArray, residuals: FloatArray, kept: BoolArray) -> FloatArray:
+    """How the size of `residuals` changes across the band, as an exponential."""
+    squares, across, slope = residuals[kept] ** 2 + 1e-300, position[kept], 0.0
+    for _ in range(8):  # Fisher scoring, with the largest clipped.
+        ratios = squares * np.exp(-2 * slope * across)
+        ratios = np.minimum(ratios, 20 * np.median(ratios))
+        slope += np.cov(across, ratios / ratios.mean())[0, 1] / (2 * across.var())
+    return np.asarray(np.exp(np.clip(slope, -3, 3) * position))
+
+
+class _Fit:
+    """A least-squares fit, grown in full. `residuals` are in units of `sigma`."""
+
+    def __init__(
+        self, shapes: Shapes, values: FloatArray, sigma: FloatArray, left_out: BoolArray
+    ) -> None:
+        self._shapes, self._weights, count = shapes, 1 / sigma, len(values)
+        self._values = self.residuals = values / sigma
+        self._rounding = _ROUNDING * np.abs(self._values).max() + 1e-100
+        self._chosen = self._basis = np.empty((0, count))
+        self.is_left_out = np.zeros(count, dtype=bool)
+        lengths = range(1, _LONGEST_RUN + 1)
+        runs = [
+            np.tri(count - n + 1, count, n - 1) - np.tri(count - n + 1, count, -1) for n in lengths
+        ]
+        self._candidates = np.vstack([shapes.curves * self._weights, *runs])
+        self._norms = np.einsum("ac,ac->a", self._candidates, self._candidates)
+        self._floors = 1e-9 * self._norms
+        self._add(shapes.first * self._weights)
+        self._leave_out(left_out)
+        for _ in range(count):
+            if len(self._chosen) > count / 3 or len(self._basis) > 0.8 * count or not self._grow():
+                break
+
+    def verdict(self, threshold: float) -> tuple[BoolArray, float, float]:
+        """The channels that a fit of the rest misses by over `threshold`; its variance and cost."""
+        suspects = self.is_left_out.copy()
+        curves = (self._chosen / np.linalg.norm(self._chosen, axis=1)[:, None]).T
+        while True:
+            predictor = curves @ np.linalg.pinv(curves[~suspects], rcond=1e-12)
+            misses = np.abs(self._values - predictor @ self._values[~suspects])
+            chi2 = np.sum(misses[~suspects] ** 2) + self._rounding**2 * len(misses)
+            sizes = misses / math.sqrt(chi2 / max(np.sum(~suspects) - len(self._chosen), 1))
+            significance = sizes / np.sqrt(1 + np.sum(predictor**2, axis=1))
+            margins = np.where(
+                suspects, np.minimum(sizes, significance / _LEAST_SIGNIFICANCE), np.inf
+            )
+            if margins.min() > threshold:
+                cost = _CURVE_COST * len(self._chosen) + _SPIKE_COST * suspects.sum()
+                return suspects, chi2 / np.sum(~suspects), cost
+            suspects[margins.argmin()] = False
+
+    def _grow(self) -> bool:
+        """Take the best next shape, if it is worth its cost."""
+        kept, curves = self.residuals[~self.is_left_out], len(self._shapes.curves)
+        spread = max(_MAD_TO_SIGMA * np.median(np.abs(kept)), self._rounding)
+        cost = _CURVE_COST * spread**2 * len(kept) / (len(self.residuals) - len(self._basis))
+        gains = (self._candidates @ self.residuals) ** 2 / (self._norms + self._floors)
+        gains[curves:] *= _HANDICAP
+        ripple = self._shapes.ripple(self.residuals * self._weights) * self._weights
+        best, ripple_gain = int(gains.argmax()), _HANDICAP * self._gain(ripple)
+        if max(gains[best], ripple_gain) < cost:
+            return False
+        if ripple_gain > gains[best]:
+            self._add(ripple)
+            for power in (1, 2):  # Its amplitude and phase may drift.
+                drifting = ripple * self._shapes.position**power
+                if self._gain(drifting) > 8 * np.mean(self.residuals**2):
+                    self._add(drifting)
+        elif best < curves:
+            self._add(self._candidates[[best]])
+        else:
+            self._leave_out(self._candidates[best] > 0)
+        return True
+
+    def _gain(self, curves: FloatArray) -> float:
+        return float(np.sum((self._orthonormal(curves) @ self.residuals) ** 2))
+
+    def _add(self, curves: FloatArray) -> None:
+        self._chosen = np.vstack([self._chosen, curves])
+        self._project_out(curves)
+
+    def _leave_out(self, channels: BoolArray) -> None:
+        if (new := channels & ~self.is_left_out).any():
+            self._project_out(np.eye(len(channels))[new])
+            self.is_left_out |= new
+
+    def _orthonormal(self, curves: FloatArray) -> FloatArray:
+        """Directions that span what `curves` would add to the fit."""
+        longest = np.linalg.norm(curves, axis=1).max()
+        for _ in range(2):
+            curves = curves - curves @ self._basis.T @ self._basis
+        _, sizes, directions = np.linalg.svd(curves, full_matrices=False)
+        return np.asarray(directions[sizes > 1e-9 * longest])
+
+    def _project_out(self, curves: FloatArray) -> None:
+        directions = self._orthonormal(curves)
+        self._basis = np.vstack([self._basis, directions])
+        self.residuals = self.residuals - self.residuals @ directions.T @ directions
+        lost = np.sum((self._candidates @ directions.T) ** 2, axis=1)
+        self._norms = np.maximum(self._norms - lost, 0)
