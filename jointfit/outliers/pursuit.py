@@ -19,12 +19,13 @@ _LONGEST_RUN = 4
 _CURVE_COST, _SPIKE_COST = 12.0, 8.0  # In chi-squared: what each must save to be in the fit.
 _HANDICAP = 0.8  # Of ripples and runs, which have more ways to match noise than a curve has.
 _LEAST_SIGNIFICANCE = 0.8  # Times the threshold, once the fit's own error is counted.
-_END_PREFERENCE = 30.0  # In chi-squared: a sharp feature at the very end is more often a spike.
+_END_PREFERENCE = 0.5  # The share of its own chi-squared by which a spike at an end is favoured.
 _FEWEST_TRIMMED, _TIGHT, _FAR = 24, 0.03, 40
+_MOST_RISE_STEPS = 2.5
 _NOISE_PASSES = 2
 _SUSPICIOUS_JUMP = 3.5
 _MAD_TO_SIGMA = 1.4826
-_ROUNDING = 1e-11
+_RESOLUTION, _ROUNDING = 0.02, 1e-11
 
 
 def find_outliers(
@@ -61,14 +62,14 @@ def _in_segment(
     for _ in range(_NOISE_PASSES):
         fit = _Fit(shapes, values, sigma, left_out)
         sigma = sigma * _drift(shapes.position, fit.residuals, ~fit.is_left_out)
-    found, variance, cost = _Fit(shapes, values, sigma, left_out).verdict(threshold)
-    if (found & ends).any():  # They may instead be the start of a trough.
-        other, other_variance, other_cost = _Fit(shapes, values, sigma, left_out & ~ends).verdict(
-            threshold
-        )
-        if count * math.log(other_variance / variance) + other_cost + _END_PREFERENCE < cost:
-            return other
-    return found
+        left_out = fit.is_left_out  # The next fit then takes no shape for the sake of a spike.
+    sizes, cost = _Fit(shapes, values, sigma, left_out).verdict(threshold)
+    if len(at_ends := sizes[ends & (sizes > 0)]):
+        # They may instead be the start of a trough, above all if they begin small.
+        others, other_cost = _Fit(shapes, values, sigma, left_out & ~ends).verdict(threshold)
+        if other_cost + _END_PREFERENCE * at_ends.min() ** 2 < cost:
+            return others > 0
+    return sizes > 0
 
 
 def _crowd(shapes: Shapes, values: FloatArray, shape: FloatArray) -> BoolArray | None:
@@ -102,6 +103,17 @@ def _drift(position: FloatArray, residuals: FloatArray, kept: BoolArray) -> Floa
     return np.asarray(np.exp(np.clip(slope, -3, 3) * position))
 
 
+def _abrupt(suspects: BoolArray, misses: FloatArray) -> BoolArray:
+    """The runs of suspects that rise in a step or two. A slow rise is a shape that was not tried."""
+    kept = suspects.copy()
+    for start, stop in np.flatnonzero(np.diff(suspects, prepend=False, append=False)).reshape(
+        -1, 2
+    ):
+        steps = np.abs(np.diff(misses[max(start - 1, 0) : stop + 1]))
+        kept[start:stop] = np.abs(misses[start:stop]).max() < _MOST_RISE_STEPS * steps.max()
+    return kept
+
+
 class _Fit:
     """A least-squares fit, grown in full. `residuals` are in units of `sigma`."""
 
@@ -110,7 +122,6 @@ class _Fit:
     ) -> None:
         self._shapes, self._weights, count = shapes, 1 / sigma, len(values)
         self._values = self.residuals = values / sigma
-        self._rounding = _ROUNDING * np.abs(self._values).max() + 1e-100
         self._chosen = self._basis = np.empty((0, count))
         self.is_left_out = np.zeros(count, dtype=bool)
         lengths = range(1, _LONGEST_RUN + 1)
@@ -122,32 +133,37 @@ class _Fit:
         self._floors = 1e-9 * self._norms
         self._add(shapes.first * self._weights)
         self._leave_out(left_out)
+        # The shapes follow a real one only so closely, which sets a floor under noise-free data.
+        self._least = _RESOLUTION * np.quantile(np.abs(self.residuals), 0.75)
+        self._least += _ROUNDING * np.abs(self._values).max() + 1e-100
         for _ in range(count):
             if len(self._chosen) > count / 3 or len(self._basis) > 0.8 * count or not self._grow():
                 break
 
-    def verdict(self, threshold: float) -> tuple[BoolArray, float, float]:
-        """The channels that a fit of the rest misses by over `threshold`; its variance and cost."""
+    def verdict(self, threshold: float) -> tuple[FloatArray, float]:
+        """How far a fit of the rest misses each outlier, with 0 for others; and that fit's cost."""
         suspects = self.is_left_out.copy()
         curves = (self._chosen / np.linalg.norm(self._chosen, axis=1)[:, None]).T
         while True:
             predictor = curves @ np.linalg.pinv(curves[~suspects], rcond=1e-12)
-            misses = np.abs(self._values - predictor @ self._values[~suspects])
-            chi2 = np.sum(misses[~suspects] ** 2) + self._rounding**2 * len(misses)
-            sizes = misses / math.sqrt(chi2 / max(np.sum(~suspects) - len(self._chosen), 1))
+            misses = self._values - predictor @ self._values[~suspects]
+            chi2 = np.sum(misses[~suspects] ** 2) + self._least**2 * len(misses)
+            sizes = np.abs(misses) / math.sqrt(chi2 / max(np.sum(~suspects) - len(self._chosen), 1))
             significance = sizes / np.sqrt(1 + np.sum(predictor**2, axis=1))
             margins = np.where(
                 suspects, np.minimum(sizes, significance / _LEAST_SIGNIFICANCE), np.inf
             )
             if margins.min() > threshold:
                 cost = _CURVE_COST * len(self._chosen) + _SPIKE_COST * suspects.sum()
-                return suspects, chi2 / np.sum(~suspects), cost
+                return sizes * _abrupt(suspects, misses), cost + len(sizes) * math.log(
+                    chi2 / np.sum(~suspects)
+                )
             suspects[margins.argmin()] = False
 
     def _grow(self) -> bool:
         """Take the best next shape, if it is worth its cost."""
         kept, curves = self.residuals[~self.is_left_out], len(self._shapes.curves)
-        spread = max(_MAD_TO_SIGMA * np.median(np.abs(kept)), self._rounding)
+        spread = max(_MAD_TO_SIGMA * np.median(np.abs(kept)), self._least)
         cost = _CURVE_COST * spread**2 * len(kept) / (len(self.residuals) - len(self._basis))
         gains = (self._candidates @ self.residuals) ** 2 / (self._norms + self._floors)
         gains[curves:] *= _HANDICAP
