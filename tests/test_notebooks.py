@@ -10,6 +10,8 @@ from nbclient import NotebookClient
 
 from networks import released_network
 
+pytestmark = pytest.mark.slow
+
 NOTEBOOKS = Path(__file__).parents[1] / "notebooks"
 
 
@@ -64,7 +66,8 @@ def test_edges(run, data_folder, monkeypatch):
     monkeypatch.setenv("JOINTFIT_DATA", str(data_folder))
     found = run(
         "2-edges",
-        figures=10,
+        figures=11,
+        leads="leads.loc['sinusoid'].tolist()",
         orders="orders.table.delta_log_evidence.tolist()",
         smooth_rms="smooth_fit.rms",
         joint_rms="ripple_fit.rms",
@@ -80,6 +83,7 @@ def test_edges(run, data_folder, monkeypatch):
         assert round(1000 * found[ripple]["sinusoid_amplitude"], 1) == 56.6
         assert round(found[ripple]["sinusoid_period"], 1) == 12.1
     assert found["orders"] == pytest.approx([0, -5.94, -16.68], abs=0.1)
+    assert found["leads"] == pytest.approx([76.05, 13.5, 54.63, 1.53], abs=0.2)
     assert round(found["bowman"]["flattened_gaussian_centre"]) == 78
 
     by_importance_sampling = {

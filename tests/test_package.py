@@ -78,5 +78,17 @@ def test_no_modules_import_each_other_in_a_circle(imports):
     assert set(graphlib.TopologicalSorter(imports).static_order()) == set(imports)
 
 
+def test_few_objects_reach_into_the_private_attributes_of_others():
+    public = {"_exit", "_replace", "_repr_html_"}  # Of os, named tuples and IPython.
+    reaches = [
+        f"{file.name}: {ast.unparse(node)}"
+        for file in PACKAGE.rglob("*.py")
+        for node in ast.walk(ast.parse(file.read_text()))
+        if isinstance(node, ast.Attribute) and re.match("_[^_]", node.attr)
+        if node.attr not in public and ast.unparse(node.value) not in ("self", "cls", "super()")
+    ]
+    assert len(reaches) < 15, reaches
+
+
 def test_only_helpers_outside_the_folders_have_a_leading_underscore():
     assert list(PACKAGE.glob("*/**/_[!_]*.py")) == []

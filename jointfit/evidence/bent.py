@@ -55,7 +55,7 @@ class _Component:
         layout = order, (heaviest + weights @ offsets)[order], space.periods[order]
         zero = np.zeros((2, len(order), 1))
         plain = cls(*layout, space.is_bounded[order], zero, zero + 1, zero, zero)
-        both = plain._coordinates(points, _probabilities(points))
+        both = plain.coordinates(points, _probabilities(points))
         middles = (both @ weights)[..., None]
         spreads = np.sqrt((both - middles) ** 2 @ weights)[..., None] + 1e-14
         both = (both - middles) / spreads
@@ -68,7 +68,7 @@ class _Component:
         return replace(plain, middles=middles, spreads=spreads, means=means, widths=widths)
 
     def log_density(self, points: FloatArray, probabilities: FloatArray) -> FloatArray:
-        both, size = self._coordinates(points, probabilities), len(self.order)
+        both, size = self.coordinates(points, probabilities), len(self.order)
         shares, stretches = _reaches(size)
         remainders = both[0] - self.means @ _features(both)
         squares = (stretches * self.widths) ** -2 @ remainders**2
@@ -100,7 +100,7 @@ class _Component:
                 _add_features(features[known : counts[axis + 1]], both, axis)
         return points[is_kept]
 
-    def _coordinates(self, points: FloatArray, probabilities: FloatArray) -> FloatArray:
+    def coordinates(self, points: FloatArray, probabilities: FloatArray) -> FloatArray:
         """With a column for each point. An axis with no bounds has its offset twice."""
         offsets = wrapped(points[:, self.order] - self.centre, self.periods).T
         others = np.where(self.is_bounded[:, None], probabilities.T[self.order], offsets)

@@ -73,16 +73,15 @@ class Observation:
         self.covariance = covariance = Covariance(noise, spectrum, free)
         self._profile = profile = foreground.prepare(spectrum, covariance.whitening)
         self.solvers = profile.solvers(is_filtered=covariance.shaped is not None)
-        self._whitener = (
-            covariance.shaped and covariance.shaped.whitener
-        ) or covariance.whitening.as_filter()
+        shaped = covariance.shaped
+        self._whitener = shaped.whitener if shaped else covariance.whitening.as_filter()
         self._one_point = np.zeros(1), np.zeros(1), np.empty((1, 0)), np.empty((1, 0))
         self.is_constrained = bool(profile.problem.orders)
 
         self.freedom = self.residual_count = len(spectrum)
         self._noise_constant = -0.5 * len(spectrum) * math.log(math.tau)
         self._constant = self._noise_constant
-        if not covariance.shaped:
+        if not shaped:
             self._constant -= covariance.whitening.log_determinant / 2
         self.integral: Integral | None = None
         if foreground.prior:
@@ -92,13 +91,13 @@ class Observation:
             self.residual_count += foreground.terms if self.integral.normal else 0
             self._constant += self.integral.log_constant
         # Under a shaped noise the compiled loop deals with a normal prior.
-        self._normal = self.integral.normal if self.integral and not covariance.shaped else None
+        self._normal = self.integral.normal if self.integral and not shaped else None
         self._step = self.solvers.step if self._normal else np.empty(0)
         self.is_closed = self.integral is None or self.integral.is_linear
         is_tangent = self._normal is not None and covariance.level_axis is not None
         self.is_guided = is_tangent or not self.is_closed
         # Every copy makes this fit, so that all of them start with the same solver state.
-        typical = covariance.whitening.as_filter() if covariance.shaped else None
+        typical = covariance.whitening.as_filter() if shaped else None
         self.bare_residuals = spectrum.temperature - profile.curve(np.zeros(len(spectrum)), typical)
 
     def fits(

@@ -18,12 +18,12 @@ _SEGMENT, _OVERLAP = 400, 40  # A long spectrum is taken in pieces, so the time 
 _LONGEST_RUN = 4
 _CURVE_COST, _SPIKE_COST = 12.0, 8.0  # In chi-squared: what each must save to be in the fit.
 _HANDICAP = 0.8  # Of ripples and runs, which have more ways to match noise than a curve has.
-_LEAST_SIGNIFICANCE = 0.8  # Times the threshold, once the fit's own error is counted.
+_LEAST_SIGNIFICANCE = 0.78  # Times the threshold, once the fit's own error is counted.
 _END_PREFERENCE = 0.5  # The share of its own chi-squared by which a spike at an end is favoured.
 _FEWEST_TRIMMED, _TIGHT, _FAR = 24, 0.03, 40
 _MOST_RISE_STEPS = 2.5
 _NOISE_PASSES = 2
-_SUSPICIOUS_JUMP = 3.5
+_SUSPICIOUS_JUMP = 4.3
 _MAD_TO_SIGMA = 1.4826
 _RESOLUTION, _ROUNDING = 0.02, 1e-11
 
@@ -51,7 +51,7 @@ def _in_segment(
 ) -> BoolArray:
     shapes, count = Shapes(frequency, values), len(values)
     # A fit would bend to meet spikes at the ends, so those channels must earn their way in.
-    ends = np.abs(np.arange(count) - (count - 1) / 2) > count / 2 - _LONGEST_RUN
+    ends = np.abs(np.arange(count) - (count - 1) / 2) > count / 2 - min(_LONGEST_RUN, count // 20)
     wiggles = np.gradient(np.gradient(values / shapes.sky)) * shapes.sky / shape
     sigma = shape * _drift(shapes.position, wiggles, ~ends)
     left_out = ends
@@ -104,7 +104,7 @@ def _drift(position: FloatArray, residuals: FloatArray, kept: BoolArray) -> Floa
 
 
 def _abrupt(suspects: BoolArray, misses: FloatArray) -> BoolArray:
-    """The runs of suspects that rise in a step or two. A slow rise is a shape that was not tried."""
+    """The runs of suspects that rise in a step or two. A slow rise is an untried shape."""
     kept = suspects.copy()
     for start, stop in np.flatnonzero(np.diff(suspects, prepend=False, append=False)).reshape(
         -1, 2
@@ -142,16 +142,21 @@ class _Fit:
 
     def verdict(self, threshold: float) -> tuple[FloatArray, float]:
         """How far a fit of the rest misses each outlier, with 0 for others; and that fit's cost."""
+        from scipy.special import ndtr, stdtrit
+
         suspects = self.is_left_out.copy()
         curves = (self._chosen / np.linalg.norm(self._chosen, axis=1)[:, None]).T
         while True:
             predictor = curves @ np.linalg.pinv(curves[~suspects], rcond=1e-12)
             misses = self._values - predictor @ self._values[~suspects]
             chi2 = np.sum(misses[~suspects] ** 2) + self._least**2 * len(misses)
-            sizes = np.abs(misses) / math.sqrt(chi2 / max(np.sum(~suspects) - len(self._chosen), 1))
+            freedom = max(np.sum(~suspects) - len(self._chosen), 1)
+            sizes = np.abs(misses) / math.sqrt(chi2 / freedom)
+            # With few channels the noise is poorly measured, so a miss must be larger.
+            needed = -stdtrit(freedom, ndtr(-min(_LEAST_SIGNIFICANCE * threshold, 8)))
             significance = sizes / np.sqrt(1 + np.sum(predictor**2, axis=1))
             margins = np.where(
-                suspects, np.minimum(sizes, significance / _LEAST_SIGNIFICANCE), np.inf
+                suspects, np.minimum(sizes, threshold * significance / needed), np.inf
             )
             if margins.min() > threshold:
                 cost = _CURVE_COST * len(self._chosen) + _SPIKE_COST * suspects.sum()

@@ -45,7 +45,7 @@ def test_loading_runs_no_pickle_and_no_sampler(finished_run, tmp_path):
     assert done.stdout.split() == ["[]", "set()", "50"], done.stderr
 
 
-@pytest.mark.parametrize("name", ["format-1", "format-2"])
+@pytest.mark.parametrize("name", ["format-1", "format-2", "format-3"])
 def test_a_run_of_each_format_opens_whole(name):
     comparison = jf.load(STORED / name)
     expected = pd.read_csv(
@@ -62,6 +62,22 @@ def test_a_run_of_each_format_opens_whole(name):
         assert tuple(result.samples.drop_labels().columns[:-3]) == result.names
     kinds = {type(check) for check in jf.load_checks(STORED / name)}
     assert kinds == {jf.NullTest, jf.InjectionTest, jf.PriorSensitivity}
+
+
+def test_format_3_keeps_its_correlated_noise_and_its_lower_bound():
+    comparison = jf.load(STORED / "format-3")
+    result = comparison["correlated"]
+    rebuilt = result.likelihood.decompose(result.best_fit).correlated_noise
+    np.testing.assert_allclose(result.correlated_noise["best"], rebuilt, atol=1e-7)
+    assert list(comparison.table.query("is_lower_bound").index) == ["beyond"]
+
+
+def test_a_format_2_run_that_gains_nothing_stays_format_2(tmp_path):
+    folder = shutil.copytree(STORED / "format-2", tmp_path / "old")
+    before, stored = (folder / "run.json").read_bytes(), jf.load(folder)["trough"].likelihood
+    inputs = stored.spectrum, stored.foreground, {"trough": stored.model}, stored.noise
+    jf.compare(*inputs, output=folder, live_points=20, quiet=True)
+    assert (folder / "run.json").read_bytes() == before
 
 
 def test_a_run_of_many_spectra_with_integrated_foregrounds_opens_whole():

@@ -6,7 +6,7 @@ holds the covariance of each dense term.
 """
 
 import math
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,7 +23,7 @@ from jointfit.foregrounds.kernel.filtering import (
     channel_dot,
 )
 from jointfit.models.kernel.elementary import exp
-from jointfit.models.kernel.shapes import FIXED, TINY
+from jointfit.models.kernel.shapes import TINY, argument
 
 INDEPENDENT, TILTED, CORRELATED, DENSE = range(4)
 GAPS, VARIANCES, FIRST_TERM = range(3)
@@ -43,13 +43,6 @@ NoiseArrays: TypeAlias = tuple[NDArray[np.void], FloatArray, FloatArray, FloatAr
 _SAFE_RANGE = 1e100  # A running product is logged and begun again when it leaves this.
 
 
-@inlined
-def _value(term: Any, index: int, theta: FloatArray) -> float:
-    slot = term["slot"][index]
-    value: float = term["fixed"][index] if slot == FIXED else theta[slot]
-    return value
-
-
 @entry_point
 def set_filter(
     terms: NDArray[np.void],
@@ -65,7 +58,7 @@ def set_filter(
     for i in range(len(variances)):
         variances[i] = TINY
     for k, term in enumerate(terms):
-        size, second = _value(term, 0, theta), _value(term, 1, theta)
+        size, second = argument(term, 0, theta), argument(term, 1, theta)
         if not size >= 0 or (term["form"] == CORRELATED and not second >= 0):
             return math.nan
         profile, log_ratio = tables[FIRST_TERM + 2 * k], tables[FIRST_TERM + 2 * k + 1]
@@ -140,12 +133,12 @@ def _factorise(
         for j in range(i + 1):
             row[j] = variances[i] if j == i else 0.0
         for term in terms:
-            power = _value(term, 0, theta) ** 2
+            power = argument(term, 0, theta) ** 2
             if term["form"] == DENSE:
                 for j in range(i + 1):
                     row[j] += power * matrices[term["place"], i, j]
             elif term["form"] == CORRELATED:
-                rate, u = math.sqrt(3) / max(_value(term, 1, theta), TINY), 0.0
+                rate, u = math.sqrt(3) / max(argument(term, 1, theta), TINY), 0.0
                 for j in range(i, -1, -1):
                     row[j] += power * (1 + u) * exp(-u)
                     u += rate * tables[GAPS, j]

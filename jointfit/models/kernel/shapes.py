@@ -128,7 +128,7 @@ def _scale(signal: FloatArray, factor: FloatArray, others: FloatArray) -> None:
 
 
 @inlined
-def _value(term: Any, index: int, theta: FloatArray) -> float:
+def argument(term: Any, index: int, theta: FloatArray) -> float:
     slot = term["slot"][index]
     value: float = term["fixed"][index] if slot == FIXED else theta[slot]
     return value
@@ -170,8 +170,8 @@ def sum_terms(
     frequency = tables
     for term in terms:
         shape, table = term["shape"], tables[term["table"] :]
-        a, b = _value(term, 0, theta), _value(term, 1, theta)
-        c, d = _value(term, 2, theta), _value(term, 3, theta)
+        a, b = argument(term, 0, theta), argument(term, 1, theta)
+        c, d = argument(term, 2, theta), argument(term, 3, theta)
         if shape == GAUSSIAN:
             _add_gaussian(signal, frequency, a, b, c)
         elif shape == FLATTENED_GAUSSIAN:
