@@ -217,7 +217,7 @@ def _draw_residuals(ax: Axes, parts: _Parts) -> None:
     handles: list[Artist] = []
     handles += ax.plot(parts.frequency, unit.per_kelvin * parts.residuals, color=INK, **style)
     labels = [f"residuals, RMS {display.temperature(parts.rms)}"]
-    if parts.sigma is not None:
+    if parts.sigma is not None and parts.correlated is None:
         sigma = unit.per_kelvin * parts.sigma
         band = ax.fill_between(
             parts.frequency, -sigma, sigma, color=PALE, lw=0, zorder=0, rasterized=parts.is_dense
