@@ -1,5 +1,6 @@
 """The distribution that the refinement draws from, and how it learns from each round."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -14,10 +15,10 @@ from jointfit.samplers.mixture import Mixture
 # Shares of the straight draws: the fitted mixture, the peaks just found, the main peaks with one
 # model component left free, and the whole prior. The last two bound the weight of what was missed.
 _FITTED, _FOUND, _RELEASED, _PRIOR = 0.65, 0.23, 0.1, 0.02
-_BENT = 0.65  # The share of all draws, once there is a bent mixture.
+_STRAIGHT_SHARES = (0.35, 0.7)  # Of all draws, once there is a bent mixture.
 _MAIN_PEAKS = 4
 _MOST_COMPONENTS = 96
-_BENT_SIZES = (10, 3)  # In turn: many components fit closely, and few reach further.
+_BENT_SIZES = (16, 4)  # In turn: many components fit closely, and few reach further.
 _WIDENING = 1.2  # Too narrow a proposal does far more harm than too wide a one.
 _STEPS = 2
 
@@ -28,7 +29,7 @@ class Proposal:
     def __init__(self, integrand: Integrand, fitted: Mixture) -> None:
         self._integrand, self._fitted, self._found = integrand, fitted, fitted
         self._bent: list[BentMixture] = []
-        self._bends = 0
+        self._bends, self._straight_share = 0, _STRAIGHT_SHARES[0]
         self._blend()
 
     def draw(self, count: int, generator: np.random.Generator) -> FloatArray:
@@ -71,6 +72,13 @@ class Proposal:
         self._fitted = mixture.select(mixture.weights > 1e-6)
         self._blend()
 
+    def reshare(self, points: FloatArray, weights: FloatArray) -> None:
+        """Give more draws to whichever kind of component has held more of the posterior."""
+        if self._bent:
+            straight = math.log(self._shares[0]) + self._straight.log_density(points)
+            held = clipped(weights) @ np.exp(straight - self.log_density(points))
+            self._straight_share = float(np.clip(held, *_STRAIGHT_SHARES))
+
     def bend(self, points: FloatArray, weights: FloatArray, generator: np.random.Generator) -> None:
         """Fit a new bent mixture. The one before it stays, since they fail in different places."""
         self._bends += 1
@@ -93,8 +101,8 @@ class Proposal:
             *((_RELEASED / len(blocks), main.released(axes)) for axes in blocks),
             (_PRIOR, Mixture.unit(fitted.periods)),
         )
-        count = len(self._bent)
-        self._shares = np.array([1 - _BENT, *[_BENT / count] * count] if count else [1.0])
+        count, own = len(self._bent), self._straight_share
+        self._shares = np.array([own, *[(1 - own) / count] * count] if count else [1.0])
 
 
 def _evened(mixture: Mixture) -> Mixture:

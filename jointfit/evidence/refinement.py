@@ -123,6 +123,9 @@ class _Refiner:
                 # An estimate that is still rising may have as far again to go.
                 earlier = Round.pooled(counted[: len(counted) // 2] or counted)
                 error = math.hypot(error, max(0, pooled.log_evidence - earlier.log_evidence))
+                # With weights this uneven, the draws not yet seen matter as much as those seen.
+                if total > _FAR_SHORT * precision and pooled.efficiency < _POOR_EFFICIENCY:
+                    error *= 2
                 break
             self._learn()
         is_unsettled = self._was_cut_short or len(rounds) < _FEWEST_ROUNDS - 1
@@ -205,13 +208,18 @@ class _Refiner:
 
     def _learn(self) -> None:
         rounds = self._rounds
-        self._proposal.adapt(rounds[-1].kept.points, rounds[-1].kept.weights)
         # The first rounds at a broad peak are poor only because the proposal is new.
         is_due = self._finder.is_sharp or len(rounds) >= _FEWEST_ROUNDS
         if self._climbs and is_due and rounds[-1].efficiency < _POOR_EFFICIENCY:
             self._ridges.extend(rounds, self._calls_left // 4)
+        latest = rounds[-1].kept
+        self._proposal.reshare(latest.points, latest.weights)
         if self._ridges:
-            self._proposal.bend(*self._ridges.with_draws(rounds), self._generator)
+            points, weights = self._ridges.with_draws(rounds)
+            self._proposal.adapt(points, weights)
+            self._proposal.bend(points, weights, self._generator)
+        else:
+            self._proposal.adapt(latest.points, latest.weights)
         self._draws = min(self._draws * _GROWTH, _MOST_DRAWS)
 
 
