@@ -35,7 +35,9 @@ def multinest():
     return library.version
 
 
-@pytest.fixture(scope="session", params=["multinest", "batch", "dynesty"])
+@pytest.fixture(
+    scope="session", params=["multinest", "batch", pytest.param("dynesty", marks=pytest.mark.slow)]
+)
 def sampler(request):
     if request.param == "multinest":
         request.getfixturevalue("multinest")

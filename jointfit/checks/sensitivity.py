@@ -64,11 +64,11 @@ def prior_sensitivity(result: Result, /, **priors: PriorLike) -> PriorSensitivit
         _require_inside(name, prior, old[name])
 
     log_evidence, error = result.log_evidence, result.log_evidence_error
-    change, reweighting_error, remaining = _reweighted(result.posterior, old, new)
+    change, reweighting_error, remaining = _reweighted(stored.posterior, old, new)
     if remaining < _FEWEST_SAMPLES and _nested_runs_are_sound(stored):
         # The nested run is less precise, but reaches further from the peak.
         log_evidence, error = result.nested_log_evidence, result.nested_log_evidence_error
-        change, reweighting_error, remaining = _reweighted(result.samples, old, new)
+        change, reweighting_error, remaining = _reweighted(stored.samples, old, new)
     if remaining < _FEWEST_SAMPLES:
         raise InputError(
             f"Only {remaining:.0f} effective samples remain under these priors, and "

@@ -115,8 +115,9 @@ def tension(
             f"Set {result.name!r} has no free parameter that two spectra share, so there is "
             "nothing for them to disagree on."
         )
-    weights = result.posterior.get_weights()
-    columns = {free.name: result.posterior[free.name].to_numpy() for free in shared}
+    posterior = stored_set(result).posterior
+    weights = posterior.get_weights()
+    columns = {free.name: posterior[free.name].to_numpy() for free in shared}
     # Every fit's phases are measured around those of the joint one.
     centres = {
         free.name: float(np.average(unwrapped(columns[free.name], weights), weights=weights))
@@ -124,7 +125,7 @@ def tension(
         else None
         for free in shared
     }
-    joint = _statistics(centres, columns, result.posterior.logL.to_numpy(), weights)
+    joint = _statistics(centres, columns, posterior.logL.to_numpy(), weights)
     joint |= {"log_evidence": result.log_evidence, "error": result.log_evidence_error}
     base_seed, observations = (
         seed_for(result, seed),

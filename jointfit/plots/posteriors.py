@@ -45,9 +45,10 @@ class _Cloud:
     def of(cls, result: Result) -> "_Cloud":
         if not result.names:
             return cls({}, np.ones(1))
-        weights = result.posterior.get_weights()
+        posterior = stored_set(result).posterior
+        weights = posterior.get_weights()
         kept = weights > _NEGLIGIBLE_WEIGHT * weights.max()
-        columns = result.posterior.to_numpy(dtype=float)[kept].T  # The parameters come first.
+        columns = posterior.to_numpy(dtype=float)[kept].T  # The parameters come first.
         values = dict(zip(result.names, columns, strict=False))
         return cls(values, weights[kept] / weights[kept].sum())
 

@@ -82,7 +82,7 @@ class Result:
         """Of the best fit's residuals, in kelvin."""
         return float(self._stored.summary.rms)
 
-    @property
+    @cached_property
     def samples(self) -> "NestedSamples":
         """anesthetic's `NestedSamples`, with the repeats merged: the record of the nested runs.
 
@@ -92,9 +92,12 @@ class Result:
         """
         return self._labelled(self._stored.samples)
 
-    @property
+    @cached_property
     def posterior(self) -> "Samples":
-        """anesthetic's `Samples`: the weighted draws behind summaries and plots."""
+        """anesthetic's `Samples`: the weighted draws behind summaries and plots.
+
+        It is your own copy: columns that you add stay in it, and nothing else sees a change.
+        """
         return self._labelled(self._stored.posterior)
 
     def summary(self, level: float = 0.68) -> "pd.DataFrame":

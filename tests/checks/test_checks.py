@@ -16,6 +16,7 @@ def stored(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_a_null_test_is_stored_and_extended(stored):
     comparison = jf.load(stored)
     few = jf.null_test(comparison["trough"], comparison["none"], 3, quiet=True)
@@ -44,6 +45,7 @@ def test_a_null_test_needs_two_different_results(finished_run):
         jf.null_test(comparison["none"], comparison["none"])
 
 
+@pytest.mark.slow
 def test_injections_are_calibrated_unless_the_noise_level_is_wrong(stored):
     result = jf.load(stored)["trough"]
     right = jf.injection_test(result, 50, quiet=True)

@@ -19,6 +19,7 @@ def project(tmp_path, monkeypatch):
 RUN = ["run", "likelihoods/mock.yaml", "models/edges.yaml", "--live-points", "40"]
 
 
+@pytest.mark.slow
 def test_init_run_resume_and_report(project, capsys):
     assert main([*RUN, "--seed", "1"]) == 0
     first = capsys.readouterr()

@@ -6,6 +6,8 @@ import sys
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 KERNELS = """\
 from jointfit.compiled import bind, entry_point
 import numba

@@ -61,7 +61,7 @@ def assert_arrays_equal_single_calls(likelihood, count):
 def test_every_model_foreground_and_noise(foreground, noise, monkeypatch):
     likelihood = jf.Likelihood(SPECTRUM, foreground, EVERY_KIND, noise)
     assert_arrays_equal_single_calls(likelihood, 30)
-    monkeypatch.delattr(Observation, "_chi2")  # No point may fall back on a single call.
+    monkeypatch.delattr(Observation, "_fit")  # No point may fall back on a single call.
     assert np.isfinite(likelihood(likelihood.prior_transform([[0.3] * len(likelihood.names)])))
 
 
@@ -82,7 +82,10 @@ class TestVectorisedFunction:
             shapes.append((height.shape, centre.shape))
             return bump(frequency, height, centre)
 
-        self.likelihood(watched)(np.ones((50, 1)))
+        likelihood = self.likelihood(watched)
+        likelihood(np.linspace(0, 1, 20)[:, None])  # The first array is also checked for mixing.
+        shapes.clear()
+        likelihood(np.ones((50, 1)))
         assert shapes == [((50, 1), (50, 1))]
 
     def test_the_point_at_which_it_fails_is_named(self):

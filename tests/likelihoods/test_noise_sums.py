@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import jointfit as jf
+from jointfit.likelihoods.problem import Problem
 from jointfit.likelihoods.rebuild import rebuild_noise
 from jointfit.models import Function, Gaussian
 
@@ -58,7 +59,7 @@ def points_of(likelihood, count):
 
 
 def dense_likelihood(foreground, matrix):
-    return jf.Likelihood(SPECTRUM, foreground, TROUGH, jf.CovarianceNoise(matrix))
+    return Problem(SPECTRUM, foreground, TROUGH, jf.CovarianceNoise(matrix)).likelihood()
 
 
 @pytest.mark.parametrize("name", SUMS)
@@ -85,6 +86,7 @@ def test_the_likelihood_is_that_of_the_dense_covariance(foreground, name):
     ],
     ids=repr,
 )
+@pytest.mark.slow
 def test_so_is_that_of_a_foreground_without_a_closed_form(foreground, tolerance):
     noise, matrix = SUMS["correlated"]
     likelihood = jf.Likelihood(SPECTRUM, foreground, TROUGH, noise)

@@ -41,6 +41,7 @@ NOISES = [
     noise.RadiometricNoise(1e-5),
     noise.PowerLawNoise(0.02, (-4, 0)),
     noise.CovarianceNoise([[2, 1], [1, 2]]),
+    noise.CorrelatedNoise((0, 1), 5, name="beam"),
 ]
 
 

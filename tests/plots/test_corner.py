@@ -65,9 +65,10 @@ def test_a_posterior_over_decades_has_a_log_axis_and_long_labels_fit(ripples, re
 
 def test_a_far_tail_does_not_blur_the_peak(run_copy):
     result = jf.load(run_copy)["trough"]
-    depths, weights = result.samples["gaussian_amplitude"].to_numpy(), result.samples.get_weights()
+    posterior = result._stored.posterior
+    depths, weights = posterior["gaussian_amplitude"].to_numpy(), posterior.get_weights()
     expected = result.summary().at["gaussian_amplitude", "deviation"]
-    result.samples["gaussian_amplitude"] = np.where(weights == weights.max(), 1000, depths)
+    posterior["gaussian_amplitude"] = np.where(weights == weights.max(), 1000, depths)
     ((line,),) = densities(jf.plots.corner(result))
     depth, density = line.get_data()
     assert np.sqrt(np.cov(depth, aweights=density)) == pytest.approx(expected, rel=0.2)

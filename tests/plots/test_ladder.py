@@ -16,6 +16,7 @@ def ranking(evidences, *, failures=None, unfinished=(), foregrounds=None):
             log_evidence_error=0.05,
             nested_log_evidence=value,
             nested_log_evidence_error=0.2,
+            is_lower_bound=False,
             kl_divergence=1.0,
             names=(),
             rms=0.02,

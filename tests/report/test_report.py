@@ -18,6 +18,8 @@ from jointfit.models import Function, Gaussian, Template
 from jointfit.report.images import formula
 from problems import FREQUENCY, RIPPLE, TROUGH, dip
 
+pytestmark = pytest.mark.slow
+
 KINDS = models.KINDS | noise.KINDS
 MARKUP = '<script>alert("x")</script> & $a_1$'
 NAMES = [MARKUP, "_é/ü {{ 7 * 7 }}", "long " + "n" * 150]

@@ -109,11 +109,13 @@ def test_a_misspelt_set_gets_a_suggestion(finished_run):
 
 def test_repeats_that_scatter_widen_the_error_and_warn(tmp_path):
     problems.compare({"a": None}, repeats=3, output=tmp_path, processes=1)
-    for values, error, warns in [([0, 0.1, 0.2], 0.1, False), ([0, 1, 2], 1.0, True)]:
+    cases = [([0, 0.1, 0.2], 0.1 / math.sqrt(3), False), ([0, 1, 2], math.sqrt(0.01 + 2 / 3), True)]
+    for values, error, warns in cases:
         for repeat, value in enumerate(values, 1):
             set_evidence(tmp_path, "a", value, repeat=repeat)
         result = jf.load(tmp_path)["a"]
-        assert result.log_evidence_error == pytest.approx(error / math.sqrt(3))
+        assert result.log_evidence_error == pytest.approx(error)
+        assert result.is_lower_bound == warns
         assert any("scatter 10.0 times" in warning for warning in result.warnings) == warns
 
 

@@ -42,6 +42,7 @@ def test_edges_has_its_known_evidences(edges, sampler):
         assert found[name].log_evidence == pytest.approx(known[name], abs=0.03)
 
 
+@pytest.mark.slow
 def test_it_is_the_remedy_for_residuals_that_are_not_white(stored):
     comparison = jf.load(stored)
     assert any(
@@ -52,6 +53,7 @@ def test_it_is_the_remedy_for_residuals_that_are_not_white(stored):
     assert comparison.ingredients.loc[("noise", "wiggly"), "probability"] > 0.999
 
 
+@pytest.mark.slow
 def test_the_correlated_part_is_stored_drawn_and_reported(stored):
     comparison = jf.load(stored)
     result = comparison["none + wiggly"]

@@ -15,6 +15,8 @@ from jointfit.chains.folder import CheckpointFile
 from jointfit.models import Function
 from problems import TROUGH_EVIDENCE, agrees, dip
 
+pytestmark = pytest.mark.slow
+
 
 def raises(frequency, amplitude):
     if amplitude > 0.25:

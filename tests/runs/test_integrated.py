@@ -9,6 +9,8 @@ import problems
 from jointfit.models import Sinusoid
 from problems import SPECTRUM, TROUGH, agrees, compare, midpoints
 
+pytestmark = pytest.mark.slow
+
 NOISE = jf.WhiteNoise(jf.LogUniform(0.01, 0.04))
 WIDE = jf.Normal(0, 1e4)
 # The third coefficient's prior is about as wide as its error, so its effect depends on the level.

@@ -15,6 +15,8 @@ from jointfit.models import Sinusoid
 from problems import TROUGH_EVIDENCE, agrees
 from support import finish, run_script, start_script, wait_until, wait_until_gone
 
+pytestmark = pytest.mark.slow
+
 SCRIPT = """
 import signal, sys
 signal.signal(signal.SIGINT, signal.default_int_handler)  # A background shell ignores it.

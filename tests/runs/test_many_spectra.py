@@ -27,6 +27,8 @@ from problems import (
     midpoints,
 )
 
+pytestmark = pytest.mark.slow
+
 SPECTRA = {"a": SPECTRUM, "b": make_spectrum(1).select((60, 95)), "c": make_spectrum(2)}
 NOISE = jf.WhiteNoise(jf.LogUniform(0.01, 0.04))
 SETS = {"none": None, "shared": TROUGH, "each": TROUGH.each(), "on": TROUGH.on("a", "c")}

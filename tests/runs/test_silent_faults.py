@@ -51,6 +51,7 @@ def test_a_vectorised_function_that_mixes_points_is_refused(scaled):
 @pytest.mark.parametrize(
     "prior", [jf.Normal(0.08, 0.002), jf.Normal(0.4, 0.005), stats.truncnorm(0, 400, 0, 0.002)]
 )
+@pytest.mark.slow
 def test_data_beyond_the_reach_of_a_prior_are_announced(prior, refine):
     spectrum = SPECTRUM.with_temperature(3000 - 20 * FREQUENCY + 0.2 * dip(FREQUENCY))
     options = {"spectrum": spectrum, "refine": refine, "live_points": 500}
@@ -77,6 +78,7 @@ def test_a_posterior_in_a_tail_that_is_within_reach_has_its_evidence():
 
 @pytest.mark.parametrize("other", [None, problems.RIPPLE])
 @pytest.mark.parametrize("veto", [np.full(60, 1e6), 1e3 * np.sin(FREQUENCY)])
+@pytest.mark.slow
 def test_a_model_that_is_vetoed_everywhere_has_no_evidence(veto, other):
     model = Function(lambda frequency, a: a * dip(frequency) if a < 1e-12 else veto, a=(0, 1))
     with pytest.raises(jf.ModelError, match="no allowed one was found"):
@@ -86,7 +88,9 @@ def test_a_model_that_is_vetoed_everywhere_has_no_evidence(veto, other):
 def test_only_what_is_named_differs_between_bands():
     bands = {"low": jf.simulate(seed=1), "high": jf.simulate(np.linspace(90, 190, 80), seed=2)}
     ripple = DampedSinusoid(3, 0.05, 12)
-    parts = jf.Likelihood(bands, FOREGROUND, ripple.each("phase"), NOISE).decompose([1.0, 1.0])
+    parts = jf.Likelihood(bands, jf.EdgesPolynomial(2), ripple.each("phase"), NOISE).decompose(
+        [1.0, 1.0]
+    )
     middle = (bands["low"].frequency[0] + 190) / 2
     for name, band in bands.items():
         expected = DampedSinusoid(3, 0.05, 12, 1.0, pivot=middle).evaluate(band.frequency)
@@ -134,7 +138,8 @@ def test_what_a_result_hands_out_can_be_changed_freely(run_copy):
     assert result.residual_bands.equals(fresh.residual_bands)
     assert result.components["gaussian"].equals(fresh.components["gaussian"])
     assert result.summary().equals(fresh.summary())
-    assert result.samples.equals(fresh.samples)
+    narrowed = [jf.prior_sensitivity(r, gaussian_amplitude=(0, 0.2)) for r in (result, fresh)]
+    assert narrowed[0] == narrowed[1]
 
 
 def test_the_table_of_a_comparison_can_be_changed_freely(run_copy):

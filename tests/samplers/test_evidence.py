@@ -9,6 +9,8 @@ from jointfit.models import Function, Gaussian, Sinusoid
 from problems import agrees, dip, log_evidence, midpoints
 from support import run_script
 
+pytestmark = pytest.mark.slow
+
 
 def plateau(frequency, amplitude):
     return max(amplitude, 0) * dip(frequency)

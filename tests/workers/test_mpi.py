@@ -19,6 +19,8 @@ from jointfit.samplers.multinest.library import find_multinest
 from problems import TROUGH_EVIDENCE, agrees
 from support import finish, run_script, start_script, unavailable, wait_until, wait_until_gone
 
+pytestmark = pytest.mark.slow
+
 # Whichever the launcher, and without starting MPI.
 FIND_RANK = "from jointfit.workers.launcher import detect_launch\nrank = detect_launch().rank\n"
 
