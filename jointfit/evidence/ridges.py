@@ -56,7 +56,8 @@ class Ridges:
         starts = [choose(peaks.points, half, p=odds / odds.sum()), choose(draws, half, p=weights)]
         points = finder.spread(np.vstack(starts), _REFIT_STEPS)
         values = finder.integrand.scores(points).values
-        return points[values > values.max() - 10 - 1.5 * points.shape[1]]  # Some fall off or stall.
+        is_on_ridge = values > values.max() - 10 - 1.5 * points.shape[1]  # Some fall off or stall.
+        return np.asarray(points[is_on_ridge])
 
     def _walked(self, rounds: Sequence[Round], count: int) -> FloatArray:
         """Metropolis steps from draws of all the rounds, shaped by the curvature at the start."""

@@ -68,7 +68,9 @@ def test_a_far_tail_does_not_blur_the_peak(run_copy):
     posterior = result._stored.posterior
     depths, weights = posterior["gaussian_amplitude"].to_numpy(), posterior.get_weights()
     expected = result.summary().at["gaussian_amplitude", "deviation"]
-    posterior["gaussian_amplitude"] = np.where(weights == weights.max(), 1000, depths)
+    posterior["gaussian_amplitude"] = np.where(
+        np.arange(len(depths)) == weights.argmax(), 1000, depths
+    )
     ((line,),) = densities(jf.plots.corner(result))
     depth, density = line.get_data()
     assert np.sqrt(np.cov(depth, aweights=density)) == pytest.approx(expected, rel=0.2)
