@@ -88,8 +88,8 @@ class Proposal:
         self._blend()
 
     def _at(self, peaks: Peaks) -> Mixture:
-        scales = np.linalg.inv(peaks.curvatures)
-        scales = (scales + scales.swapaxes(1, 2)) / 2
+        roots = np.linalg.inv(np.linalg.cholesky(peaks.curvatures))  # Its square stays positive.
+        scales = roots.swapaxes(1, 2) @ roots
         return Mixture(np.ones(len(peaks)), peaks.points, scales, self._integrand.periods)
 
     def _blend(self) -> None:

@@ -8,6 +8,7 @@ from scipy.special import logsumexp
 
 import jointfit as jf
 import problems
+from jointfit.chains.folder import CheckpointFile
 from jointfit.evidence.allowance import Allowance
 from jointfit.evidence.bent import BentMixture
 from jointfit.evidence.nested import weigh
@@ -125,3 +126,48 @@ def test_precision_buys_calls_and_a_plain_function_is_not_surprised():
     assert Allowance.of(vectorised, 0.02, 5000) == Allowance.of(
         marginal_of(problems.TROUGH), 0.02, 5000
     )
+
+
+ROUGH = {
+    "veto": lambda a, b: np.where(a + b > 0.3, 1e9, a + b),
+    "huge veto": lambda a, b: np.where(a + b > 0.12, 1e100, a + b),
+    "stairs": lambda a, b: np.round(a + b, 2),
+    "degenerate": lambda a, b: 0.12 + 1e7 * (a - b),
+}
+
+
+@pytest.mark.parametrize("name", ROUGH)
+def test_cliffs_and_exact_degeneracies_do_not_upset_the_climbs(name):
+    model = Function(
+        lambda nu, a, b: ROUGH[name](a, b) * dip(nu), a=(0, 0.3), b=(0, 0.3), vectorised=True
+    )
+    likelihood = jf.Likelihood(SPECTRUM, FOREGROUND, model, NOISE)
+    rng, marginal = np.random.default_rng(0), Marginal(likelihood._joint)
+    nested = weigh(run_batch(Integrand(marginal), Settings(live_points=60), rng))
+    finder = PeakFinder(Integrand(marginal), rng)
+    found = refine(finder, [nested], 0.05, Allowance(100_000, 300_000)).estimate
+
+    if name == "degenerate":  # Then a − b is uniform over the depths that matter.
+        depths, densities = problems.midpoints(0, 0.3), np.full(4000, 1e-7 / 0.3)
+    else:
+        sums = problems.midpoints(0, 0.3)
+        depths, densities = np.minimum(ROUGH[name](sums, 0), 1), sums / 0.3**2
+    terms = problems.log_likelihood(np.outer(depths, dip(problems.FREQUENCY)))
+    expected = logsumexp(terms, b=densities * 0.3 / 4000)
+    assert found.log_evidence == pytest.approx(expected, abs=0.1)
+    assert likelihood.best_fit(starts=3).log_likelihood > terms.max() - 0.6
+
+
+@pytest.mark.slow
+def test_a_run_that_resumes_on_a_ridge_is_exactly_the_unbroken_one(deep, monkeypatch):
+    def run():
+        options = {"sampler": "batch", "precision": 0.2, "checkpoint_seconds": 1}
+        return jf.compare(*deep, **problems.QUICK, **options)["deep"]
+
+    saved = []
+    monkeypatch.setattr(CheckpointFile, "save", lambda self, content: saved.append(content))
+    unbroken = run()
+    monkeypatch.setattr(CheckpointFile, "load", lambda self: saved[-1])
+    resumed = run()
+    assert resumed.runs.history[1] == "continues from its checkpoint"
+    assert resumed._stored.summary.sha256 == unbroken._stored.summary.sha256

@@ -106,3 +106,16 @@ class TestVectorisedFunction:
     def test_a_parameter_may_still_have_that_name(self):
         model = Function(lambda frequency, vectorised: vectorised * frequency, vectorised=(0, 1))
         assert list(model.evaluate([2.0], {"function_vectorised": 0.5})) == [1.0]
+
+
+@pytest.mark.parametrize("noise", NOISES, ids=lambda noise: noise.kind)
+@pytest.mark.parametrize("foreground", FOREGROUNDS, ids=repr)
+def test_the_compiled_loop_gives_the_whitened_residuals(foreground, noise):
+    likelihood = jf.Likelihood(SPECTRUM, foreground, EVERY_KIND, noise)
+    thetas = likelihood.prior_transform(np.random.default_rng(0).random((3, len(likelihood.names))))
+    (observation,) = likelihood._joint.observations
+    found = observation.fits(thetas, residuals=True).residuals
+    expected = [likelihood.decompose(theta).whitened_residuals for theta in thetas]
+    np.testing.assert_allclose(
+        found / observation.covariance.levels(thetas)[:, None], expected, atol=1e-4
+    )

@@ -1,5 +1,7 @@
 """Inputs that invite a wrong number with a small error."""
 
+from dataclasses import replace
+
 import getdist
 import numpy as np
 import pandas as pd
@@ -9,9 +11,12 @@ from scipy import stats
 import jointfit as jf
 import problems
 from jointfit.evidence.anesthetic import import_anesthetic
+from jointfit.evidence.diagnostics import warnings_from
 from jointfit.evidence.reweighting import reweight
-from jointfit.likelihoods.marginal import Corrections
-from jointfit.models import DampedSinusoid, Function, Gaussian
+from jointfit.likelihoods.integrand import Integrand
+from jointfit.likelihoods.marginal import Corrections, Marginal
+from jointfit.likelihoods.peaks.leaps import leaps
+from jointfit.models import DampedSinusoid, Function, Gaussian, Sinusoid
 from problems import FOREGROUND, FREQUENCY, NOISE, SPECTRUM, dip
 
 FREE_NOISE = jf.WhiteNoise(jf.LogUniform(1e-3, 1))
@@ -188,3 +193,23 @@ def test_only_sets_near_the_best_are_tied():
     table = problems.compare(sets, processes=1).table
     assert table.delta_log_evidence.min() < -5
     assert list(table.tied_with[1:] != "") == list(table.delta_log_evidence[1:] > -1)
+
+
+def test_aliases_are_those_of_the_ripples_own_spectrum():
+    spectra = {"fine": jf.simulate(seed=1), "coarse": jf.simulate(np.arange(50.0, 100, 2), seed=2)}
+    ripple = Sinusoid(0.05, (0.2, 20)).on("coarse")
+    joint = jf.Likelihood(spectra, jf.EdgesPolynomial(1), ripple, NOISE)._joint
+    integrand = Integrand(Marginal(joint))
+    start = integrand.from_cube(np.tile([4.8 / 19.8, 0.5], (200, 1)))  # A period of 5 MHz.
+    moved = leaps(integrand, start, np.random.default_rng(0))[10:30]
+    delays = 1 / joint.space.transform_many(integrand.to_cube(moved))[:, 0]
+    np.testing.assert_allclose(np.abs(np.sin(2 * np.pi * delays)), np.sin(2 * np.pi / 5), atol=1e-6)
+
+
+def test_advice_fits_the_run(finished_run):
+    stored = finished_run[1]["trough"]._stored.summary.diagnostics
+    poor = replace(stored, effective_samples=50, insertion_p_value=1e-5)
+    refined, unrefined = (" ".join(warnings_from(poor, is_refined=each)) for each in (True, False))
+    assert "refine=True" in unrefined
+    assert "refine=True" not in refined
+    assert "fewer spectra" not in refined + unrefined

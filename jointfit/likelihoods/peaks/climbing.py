@@ -20,6 +20,8 @@ _LONGEST_STEP, _SMALLEST_RADIUS = 2.0, 1e-10
 # Slopes are taken over this many sigma, which suits single precision and narrow peaks alike.
 _DIFFERENCE, _FIRST_DIFFERENCE, _DIFFERENCE_RANGE = 1e-3, 1e-5, (1e-10, 1e-3)
 _LEAST_KEPT = 0.02  # Of the prior between a point and its bound, in one step.
+_STEEPEST = 1e13  # In sigma for each deviate. Only a cliff is steeper, and would overflow.
+_RIDGE = 1e-13  # Of a curvature's diagonal, which keeps it positive through rounding.
 _MOST_VALUES = 2**21  # Bounds the memory for the slopes.
 
 
@@ -128,13 +130,14 @@ class _Climb:
         slopes -= self._prior_weights * (peaks.points - climbers.prior_means) * self._is_free
         radii = climbers.radii[:, None] * _RADIUS_FACTORS
         damping = np.linalg.norm(slopes, axis=1)[:, None] / radii + 1e-12
-        diagonal = (braking + self._prior_weights + 1e-13 * curvatures.diagonal(0, 1, 2))[:, None]
+        diagonal = (braking + self._prior_weights + _RIDGE * curvatures.diagonal(0, 1, 2))[:, None]
         systems = curvatures[:, None] + np.eye(size) * (diagonal + damping[..., None])[..., None]
 
         steps = _solve(systems, np.broadcast_to(slopes[:, None], systems.shape[:-1]))
         straight = self._moved(peaks.points, steps := _capped(steps))
         straight_heights, there = self._evaluate(climbers, straight)
         bend = there.residuals.reshape(*radii.shape, -1) / scales - residuals - steps @ jacobian
+        bend = np.clip(bend, -_STEEPEST, _STEEPEST)
         bent = self._moved(
             peaks.points, _capped(steps - _solve(systems, bend @ jacobian.swapaxes(1, 2)))
         )
@@ -145,9 +148,8 @@ class _Climb:
         has_risen, chosen = gains > 0, best % len(_RADIUS_FACTORS)
         peaks.points[has_risen] = np.hstack([straight, bent])[everyone, best][has_risen]
         peaks.heights[:] = heights + np.maximum(gains, 0)
-        peaks.curvatures[:] = curvatures + np.eye(size) * (
-            1 + braking[..., None] * self._prior_weights
-        )
+        least = np.maximum(1 + braking * self._prior_weights, _RIDGE * curvatures.diagonal(0, 1, 2))
+        peaks.curvatures[:] = curvatures + np.eye(size) * least[..., None]
         peaks.calls[:] += calls_per_step(size)
         climbers.radii[:] = np.where(has_risen, radii[everyone, chosen], radii[:, -1] / 8)
         # A small gain ends a climb unless the boldest step made it, and promises more next time.
@@ -172,7 +174,7 @@ class _Climb:
         residuals = misfits.residuals.reshape(count, size + 1, -1)
         jacobian = residuals[:, 1:] - residuals[:, :1]
         jacobian *= (self._is_free / steps)[..., None]
-        jacobian /= scales
+        jacobian = np.clip(jacobian / scales, -_STEEPEST, _STEEPEST, out=jacobian)
         squares = np.einsum("nic,nic->ni", jacobian, jacobian)
         climbers.differences[:] = np.clip(
             _DIFFERENCE / np.sqrt(squares + 1e-30), *_DIFFERENCE_RANGE
@@ -180,6 +182,7 @@ class _Climb:
         # A one-sided difference holds half a step of curvature, which is taken out.
         prior_rises = self._prior_weights * (points - climbers.prior_means + steps / 2)
         slopes = (heights[:, 1:] - heights[:, :1]) / steps + prior_rises + squares * steps / 2
+        slopes = np.clip(slopes, -(_STEEPEST**2), _STEEPEST**2)
         return heights[:, 0], residuals[:, :1] / scales, scales, jacobian, slopes * self._is_free
 
     def _evaluate(self, climbers: _Climbers, points: FloatArray) -> tuple[FloatArray, Misfits]:
