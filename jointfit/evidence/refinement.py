@@ -162,7 +162,11 @@ class _Refiner:
             finder.climb(finder.peaks.points[: self._climbs])
             if finder.is_sharp:
                 self._most_calls = max(self._most_calls, self._allowance.sharp)
-                self._was_cut_short = not finder.hop(self._calls_left // 3)
+                # Nothing else matters if the peak is the wrong one, so this may use the reserve.
+                start, reserve = self._integrand.calls, self._allowance.hard - self._most_calls
+                usual = self._calls_left // 3
+                self._was_cut_short = not finder.hop(usual + reserve)
+                self._most_calls += int(np.clip(self._integrand.calls - start - usual, 0, reserve))
             contenders = finder.contenders()
             peaks = peaks.joined([peaks, contenders])
             outdated = contenders.log_masses.max() - _OUTDATED

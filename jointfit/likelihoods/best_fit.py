@@ -16,6 +16,7 @@ from jointfit.likelihoods.space import ParameterSpace
 from jointfit.likelihoods.spectra import ByName, as_given
 
 _DRAWS_PER_START = 100
+_FAST_HOP_CALLS, _PLAIN_HOP_CALLS = 50_000, 5000  # The most for each start.
 _SAME_PEAK = 0.01  # Starts that end this close to the best log-likelihood agree with it.
 _EDGE = 1e-6  # Of the prior's mass.
 _LAST_TAIL = 1e-14
@@ -86,7 +87,7 @@ def find_best_fit(joint: Joint, starts: int, seed: int | None) -> BestFit:
         reached = finder.climb(
             draws[np.argsort(-integrand.scores(draws).values)[:starts]], rival=-math.inf
         )
-        finder.hop()
+        finder.hop(starts * (_FAST_HOP_CALLS if integrand.marginal.is_fast else _PLAIN_HOP_CALLS))
         agreeing = max(1, int(np.sum(reached.heights > finder.highest - _SAME_PEAK)))
     peak = finder.summit()
     theta = integrand.marginal.at_best_levels(integrand.to_cube(peak[None]))[0]

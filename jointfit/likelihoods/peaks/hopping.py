@@ -1,5 +1,6 @@
 """A search for the highest peaks: climb, change part of what was reached, and climb again."""
 
+import itertools
 import math
 from collections import Counter
 from collections.abc import Callable
@@ -16,14 +17,15 @@ from jointfit.likelihoods.peaks.climbing import Ascent, Peaks, calls_per_step, c
 from jointfit.likelihoods.peaks.leaps import leaps
 
 _USUAL_STEPS = 20
-_KEPT, _PARENTS = 64, 8
-_SCREENED = 4  # Leaps that are tried for each one that is climbed from.
+_KEPT, _PARENTS = 64, 16
+_SCREENED = (16, 1)  # In turn: the leaps that are tried for each one that is climbed from.
 _SAME_PEAK = 4.0  # In squared sigma.
 _WORTHWHILE_GAIN = 0.3
 _WAVE_PER_DIMENSION, _MOST_WAVE_DIMENSIONS = 8, 12
 # A nested run and a scan do not miss peaks that are narrower than the prior by only this many nats.
 _EASY_INFORMATION, _EASY_INFORMATION_PER_AXIS = 22.0, 2.0
 _INFORMATION_PER_WAVE, _MOST_IDLE_WAVES = 3.0, 10
+_VERY_SHARP, _NOT_WHITE, _MISFIT_FACTOR = 5, 3.0, 4  # In waves, in sigma, and on the waves.
 _CONTENDING = 8.0  # In the log of the evidence.
 _SUMMIT_STEPS, _SUMMIT_TOLERANCE = 200, 1e-10
 
@@ -73,19 +75,21 @@ class PeakFinder:
         self.peaks = self._distinct(Peaks.joined([found, self.peaks]))
         return found
 
-    def hop(self, calls: float = math.inf) -> bool:
+    def hop(self, calls: int) -> bool:
         """Go on in waves until several find nothing higher. False if `calls` ran out too soon."""
         integrand, generator, idle = self.integrand, self.generator, 0
         end, each = integrand.calls + calls, _USUAL_STEPS * calls_per_step(integrand.dimensions)
         wave = _WAVE_PER_DIMENSION * min(integrand.dimensions, _MOST_WAVE_DIMENSIONS)
-        while idle < self._patience():
+        screenings = itertools.cycle(_SCREENED)
+        while idle < self._patience() * self._suspicion():
             if (count := int(min(wave, (end - integrand.calls) / each))) < 1:
                 return idle > 0
-            parents = generator.choice(self.peaks.points[:_PARENTS], _SCREENED * count)
+            screened = next(screenings)
+            parents = generator.choice(self.peaks.points[:_PARENTS], screened * count)
             tried = leaps(integrand, parents, generator)
-            values = integrand.scores(tried).values.reshape(count, _SCREENED)
+            values = integrand.scores(tried).values.reshape(count, screened)
             before = self.highest
-            self.climb(tried[_SCREENED * np.arange(count) + values.argmax(axis=1)])
+            self.climb(tried[screened * np.arange(count) + values.argmax(axis=1)])
             idle = 0 if self.highest > before + _WORTHWHILE_GAIN else idle + 1
         return True
 
@@ -116,6 +120,15 @@ class PeakFinder:
         information = self.peaks[:1].information.sum() * size / self.integrand.dimensions
         excess = information - max(_EASY_INFORMATION, _EASY_INFORMATION_PER_AXIS * size)
         return float(min(excess / _INFORMATION_PER_WAVE, _MOST_IDLE_WAVES, size))
+
+    def _suspicion(self) -> float:
+        """A very sharp peak that leaves smooth residuals may be standing in for a better one."""
+        if self._patience() < _VERY_SHARP:
+            return 1.0
+        cube = self.integrand.to_cube(self.peaks.points[:1])
+        left = self.integrand.marginal.misfits(cube).residuals[0]
+        is_smooth = left[1:] @ left[:-1] * math.sqrt(len(left)) > _NOT_WHITE * left @ left
+        return _MISFIT_FACTOR if is_smooth else 1.0
 
     def _counted(self, starts: FloatArray, **changes: Any) -> Peaks:
         found = self._climb(replace(self._ascent, **changes), starts)
