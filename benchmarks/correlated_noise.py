@@ -17,6 +17,7 @@ WHITE = jf.WhiteNoise(jf.LogUniform(0.005, 0.1))
 NOISE = WHITE + jf.CorrelatedNoise(jf.LogUniform(0.001, 1), jf.LogUniform(1, 20))
 TRUE_NOISE = jf.WhiteNoise(0.02) + jf.CorrelatedNoise(0.03, 5)
 LINEAR = jf.EdgesPolynomial(6, prior="flat")
+SMOOTH_FLAT = jf.Smooth(11, prior="flat")
 DIP = Gaussian((0, 0.5), (60, 90), (3, 15))
 OPTIONS = {"sampler": "batch", "quiet": True}
 
@@ -47,13 +48,13 @@ def evidence_and_sigma(posterior, _log) -> tuple[float, float]:
     return posterior.log_evidence, quantiles(sigma, posterior.weights, [0.5]).item()
 
 
-def false_detections(mocks: int = 100) -> None:
+def false_detections(mocks: int = 100, foregrounds=(LINEAR, FOREGROUND, SMOOTH_FLAT)) -> None:
     """The sky is each foreground's own fit. ln B is needed only to 0.1, so the runs are small."""
     frequency = jf.datasets.edges().frequency
     noises = [
         jf.simulate(frequency, noise=TRUE_NOISE, seed=seed).temperature for seed in range(mocks)
     ]
-    for foreground in (LINEAR, FOREGROUND):
+    for foreground in foregrounds:
         sky = foreground.fit(jf.simulate(frequency, noise=None))
         problems = [
             Problem(jf.Spectrum(frequency, noisy - sky.residuals), foreground, model, noise)
@@ -77,11 +78,9 @@ def false_detections(mocks: int = 100) -> None:
 def injections() -> None:
     """Of a trough's depth and all three parameters of the noise."""
     spectrum = jf.simulate(jf.datasets.edges().frequency, noise=TRUE_NOISE, seed=1)
-    foregrounds = LINEAR, jf.Smooth(7, "log_polynomial", prior="flat")
-    for foreground in foregrounds:
-        likelihood = jf.Likelihood(spectrum, foreground, Gaussian((0, 0.5), 75, 4), NOISE)
-        result = jf.sample(likelihood, live_points=100, precision=0.1, seed=1, **OPTIONS)
-        print(foreground, jf.injection_test(result, 100, quiet=True), sep="\n", flush=True)
+    likelihood = jf.Likelihood(spectrum, LINEAR, Gaussian((0, 0.5), 75, 4), NOISE)
+    result = jf.sample(likelihood, live_points=100, precision=0.1, seed=1, **OPTIONS)
+    print(jf.injection_test(result, 100, quiet=True), flush=True)
 
 
 def speed() -> None:

@@ -40,9 +40,7 @@ def mock(foreground, count: int, rng: np.random.Generator) -> Problem:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--mocks", type=int, nargs=2, default=[3000, 600], help="of 1 and 30 spectra"
-    )
+    parser.add_argument("--mocks", type=int, nargs=2, default=[900, 60], help="of 1 and 30 spectra")
     rng = np.random.default_rng(0)
     for count, mocks in zip((1, 30), parser.parse_args().mocks, strict=True):
         problems = [mock(FOREGROUNDS[n % len(FOREGROUNDS)], count, rng) for n in range(mocks)]

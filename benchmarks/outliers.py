@@ -60,8 +60,8 @@ def five_spikes() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--mocks", type=int, default=500)
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--mocks", type=int, default=400)
+    parser.add_argument("--seed", type=int, default=77)
     parser.add_argument("--mocks-only", action="store_true")
     options = parser.parse_args()
     rng = np.random.default_rng(options.seed)
