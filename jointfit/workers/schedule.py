@@ -24,7 +24,7 @@ class Schedule:
         self._checkpoint_seconds = execution.checkpoint_seconds or max(5.0, workers / 2)
 
     def attempt(self, task: Task) -> events.Attempt:
-        # The last attempt starts afresh, in case events.the checkpoint leads to the fault.
+        # The last attempt starts afresh, in case the checkpoint leads to the fault.
         is_last = len(self._faults[task]) == _ATTEMPTS - 1
         return events.Attempt(
             pickled(task),

@@ -15,9 +15,9 @@ from jointfit.evidence.nested import weigh
 from jointfit.evidence.refinement import refine
 from jointfit.evidence.statistics import effective_samples
 from jointfit.evidence.verdict import doubts, reconcile
-from jointfit.likelihoods.integrand import Integrand
+from jointfit.likelihoods.integrand import Integrand, deviates
 from jointfit.likelihoods.marginal import Marginal
-from jointfit.likelihoods.peaks.hopping import PeakFinder
+from jointfit.likelihoods.peaks.hopping import _PATTERN, PeakFinder, _gain_from_pattern
 from jointfit.models import FlattenedGaussian, Function, Gaussian, Sinusoid
 from jointfit.samplers.batch import Settings, run_batch
 from problems import FOREGROUND, NOISE, SPECTRUM, dip
@@ -81,6 +81,22 @@ def test_three_deep_troughs_pass_their_floor(deep):
     assert result.log_evidence > 541.5
     assert result.log_evidence_error < 0.05
     assert any("`samples` is wrong" in text for text in result.warnings)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_one_trough_that_stands_in_for_two_is_split(deep, seed):
+    spectrum, foreground, sets, noise = deep
+    likelihood = jf.Likelihood(spectrum, foreground, sets["deep"], noise)
+    integrand = Integrand(Marginal(likelihood._joint))
+    finder = PeakFinder(integrand, np.random.default_rng(seed))
+    merged = [3.62, 58, 7.74, 10.07, 0.22, 61.54, 6.98, 0.09, 3.52, 73.44, 26.11, 5.02]
+    shares = [prior.cdf(value) for prior, value in zip(likelihood.priors, merged, strict=False)]
+    finder.climb(deviates(np.array([shares])))
+    wrong, cube = finder.highest, integrand.to_cube(finder.peaks.points)
+    # Its misfit is a short burst that swings too fast for next neighbours to share it.
+    assert _gain_from_pattern(integrand.marginal.misfits(cube).residuals[0]) > _PATTERN
+    finder.hop(40_000)  # One wave.
+    assert finder.highest > wrong + 80
 
 
 def test_a_broad_peak_is_doubted_only_if_it_leaves_a_pattern():

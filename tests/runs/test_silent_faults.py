@@ -201,7 +201,7 @@ def test_aliases_are_those_of_the_ripples_own_spectrum():
     joint = jf.Likelihood(spectra, jf.EdgesPolynomial(1), ripple, NOISE)._joint
     integrand = Integrand(Marginal(joint))
     start = integrand.from_cube(np.tile([4.8 / 19.8, 0.5], (200, 1)))  # A period of 5 MHz.
-    moved = leaps(integrand, start, np.random.default_rng(0))[10:30]
+    moved = leaps(integrand, start, np.random.default_rng(0))[:20]
     delays = 1 / joint.space.transform_many(integrand.to_cube(moved))[:, 0]
     np.testing.assert_allclose(np.abs(np.sin(2 * np.pi * delays)), np.sin(2 * np.pi / 5), atol=1e-6)
 

@@ -29,6 +29,7 @@ _EASY_INFORMATION, _EASY_INFORMATION_PER_AXIS = 22.0, 2.0
 _INFORMATION_PER_WAVE, _MOST_IDLE_WAVES = 3.0, 10
 _VERY_SHARP, _MISFIT_FACTOR = 5, 4  # In waves, and on the waves.
 _PATTERN = 6.0  # In nats. White noise seldom offers as much.
+_NEIGHBOURS = 4  # One alone is blind to a misfit that swings from channel to channel.
 _CONTENDING = 8.0  # In the log of the evidence.
 _SUMMIT_STEPS, _SUMMIT_TOLERANCE = 200, 1e-10
 
@@ -170,7 +171,12 @@ class PeakFinder:
 def _gain_from_pattern(residuals: FloatArray) -> float:
     """How far ln L would rise by a fit to what neighbours share, or to the strongest ripple."""
     count, total = len(residuals), residuals @ residuals + TINY
-    shared = (residuals[1:] @ residuals[:-1] / total) ** 2
+    lags = np.arange(_NEIGHBOURS + 1)
+    padded = np.append(residuals, np.zeros(_NEIGHBOURS))
+    correlations = np.correlate(padded, residuals) / total + 1e-9 * (lags == 0)
+    # The share of the variance that is left once 1, 2, ... neighbours have predicted a channel.
+    left = np.linalg.cholesky(correlations[np.abs(lags - lags[:, None])]).diagonal()[1:] ** 2
     ripple = 2 * np.abs(np.fft.rfft(residuals, 4 * count)).max() ** 2 / (count * total)
-    gains = -count / 2 * np.log1p(-np.minimum([shared, ripple], 0.999))
-    return float(max(gains[0], gains[1] - math.log(count)))  # A ripple has many periods to try.
+    gains = -count / 2 * np.log(np.clip([*left, 1 - ripple], 0.001, 1))
+    # Chance gains more from each further neighbour, and from a ripple's many periods.
+    return float(np.max(gains - [*(1.5 * lags[:-1]), math.log(count)]))

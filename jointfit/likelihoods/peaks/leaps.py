@@ -7,6 +7,9 @@ import numpy as np
 from jointfit._types import BoolArray, FloatArray
 from jointfit.likelihoods.integrand import Integrand, deviates, wrapped
 from jointfit.models.kernel.shapes import TINY
+from jointfit.models.parameters import Role
+
+_Pairs = list[tuple[int, int]]
 
 
 def leaps(integrand: Integrand, known: FloatArray, generator: np.random.Generator) -> FloatArray:
@@ -14,17 +17,20 @@ def leaps(integrand: Integrand, known: FloatArray, generator: np.random.Generato
 
     Rows that were changed in the same way lie together.
     """
-    blocks, periods = integrand.blocks, integrand.period_axes
-    # Peaks that these two ways lead to are hit at once, so they need few of the rows.
-    exchanges, aliases, redraws = np.split(known.copy(), len(known) * np.array([1, 3]) // 20)
-    pairs = list(itertools.combinations(blocks, 2))
-    for pair, points in zip(pairs, np.array_split(exchanges, len(pairs) or 1), strict=False):
-        points[:] = _exchanged(integrand, points, *pair)
+    alike, periods = _alike_axes(integrand), integrand.period_axes
+    # Peaks that the first three ways lead to are hit at once, so they need few of the rows.
+    counts = len(known) * np.array([bool(alike), 3 * bool(alike), 2 * bool(periods)]) // 20
+    exchanges, splits, aliases, redraws = np.split(known.copy(), counts.cumsum())
+    for way, rows in [(_exchange, exchanges), (_split, splits)]:
+        chosen = generator.permutation(len(alike))[: len(rows)]
+        for pair, points in zip(chosen, np.array_split(rows, len(chosen) or 1), strict=False):
+            way(integrand, points, alike[pair], generator)
     for axis, points in zip(periods, np.array_split(aliases, len(periods) or 1), strict=False):
         _move_to_aliases(integrand, points, axis, generator)
     is_fresh = _axes_to_redraw(integrand, len(redraws), generator)
     redraws[is_fresh] = _fresh(integrand, len(redraws), generator)[is_fresh]
-    return integrand.in_order(np.vstack([exchanges, aliases, redraws]))
+    points = np.vstack([exchanges, splits, aliases, redraws])
+    return integrand.in_order(wrapped(points, integrand.periods))
 
 
 def _axes_to_redraw(integrand: Integrand, count: int, generator: np.random.Generator) -> BoolArray:
@@ -81,20 +87,60 @@ def _move_to_aliases(
     points[:, phases] = integrand.draw_prior(count, generator)[:, phases]
 
 
-def _exchanged(
-    integrand: Integrand, points: FloatArray, first: list[int], second: list[int]
+def _alike_axes(integrand: Integrand) -> list[_Pairs]:
+    """For each two components that could fit one feature, their axes that have one name."""
+    free, found = integrand.free, []
+    for first, second in itertools.permutations(integrand.blocks, 2):
+        if set(free[first[0]].spectra).isdisjoint(free[second[0]].spectra):
+            continue
+        pairs = [
+            (one, other)
+            for one, other in itertools.product(first, second)
+            if free[one].parameter.name == free[other].parameter.name
+        ]
+        if any(free[one].parameter.role is not Role.AMPLITUDE for one, _ in pairs):
+            found.append(pairs)
+    return found
+
+
+def _exchange(
+    integrand: Integrand, points: FloatArray, pairs: _Pairs, _: np.random.Generator
+) -> None:
+    """Put two components in each other's roles."""
+    for one, other in pairs:
+        points[:, other], points[:, one] = (
+            _carried(integrand, points, one, other),
+            _carried(integrand, points, other, one),
+        )
+
+
+def _split(
+    integrand: Integrand, points: FloatArray, pairs: _Pairs, generator: np.random.Generator
+) -> None:
+    """Give up one component, and let it share another's feature, which may be two that overlap."""
+    spread = 10 ** generator.uniform(-2, -0.3, len(points))
+    for source, target in pairs:
+        if integrand.free[source].parameter.role is Role.AMPLITUDE:
+            share = generator.uniform(0.1, 0.6, len(points))
+            points[:, target] = _carried(integrand, points, source, target, share)
+            points[:, source] = _carried(integrand, points, source, source, 1 - share)
+        else:
+            nudge = spread * generator.standard_normal(len(points))
+            points[:, target] = _carried(integrand, points, source, target) + nudge
+
+
+def _carried(
+    integrand: Integrand,
+    points: FloatArray,
+    source: int,
+    target: int,
+    factor: FloatArray | float = 1,
 ) -> FloatArray:
-    """The points with two components in each other's roles, as far as their priors allow."""
+    """The values on axis `source`, times `factor`, as near as the prior of `target` allows."""
     from scipy.special import ndtr
 
-    exchanged = points.copy()
-    for pair in itertools.product(first, second):
-        for source, target in (pair, pair[::-1]):
-            old, new = integrand.free[source], integrand.free[target]
-            if old.parameter.name != new.parameter.name:
-                continue
-            values = points[:, source]
-            if not integrand.periods[[source, target]].any():
-                values = deviates(new.prior.cdf(old.prior.quantile(ndtr(values))))
-            exchanged[:, target] = np.where(np.abs(values) < 8, values, np.sign(values) * 2)
-    return wrapped(exchanged, integrand.periods)
+    values = points[:, source].copy()
+    if not integrand.periods[[source, target]].any():
+        old, new = integrand.free[source].prior, integrand.free[target].prior
+        values = deviates(new.cdf(factor * old.quantile(ndtr(values))))
+    return np.where(np.abs(values) < 8, values, np.sign(values) * 2)
