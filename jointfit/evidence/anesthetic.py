@@ -2,11 +2,8 @@
 
 import functools
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any
-
-import numpy as np
 
 
 def import_anesthetic() -> Any:
@@ -46,14 +43,3 @@ def _confine_backend(anesthetic: Any, backend: str) -> None:
         (anesthetic.weighted_pandas.WeightedDataFrame, "boxplot"),
     ):
         setattr(owner, name, with_backend(getattr(owner, name)))
-
-
-@contextmanager
-def drawing_from(generator: np.random.Generator) -> Iterator[None]:
-    """anesthetic draws from numpy's global generator: seed that, and put it back afterwards."""
-    state = np.random.get_state()  # noqa: NPY002
-    np.random.seed(generator.integers(2**32))  # noqa: NPY002
-    try:
-        yield
-    finally:
-        np.random.set_state(state)  # noqa: NPY002

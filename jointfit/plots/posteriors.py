@@ -1,4 +1,4 @@
-"""Corner plots, drawn by anesthetic."""
+"""Corner plots."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
@@ -14,13 +15,14 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLoca
 from jointfit._types import FloatArray
 from jointfit._validation import one_of
 from jointfit.errors import InputError
-from jointfit.evidence.anesthetic import drawing_from, import_anesthetic
+from jointfit.evidence.anesthetic import import_anesthetic
 from jointfit.evidence.statistics import quantiles
 from jointfit.likelihoods.noise import KINDS as NOISE_KINDS
 from jointfit.likelihoods.noise import described_terms
 from jointfit.likelihoods.problem import described_for
 from jointfit.likelihoods.spectra import named as by_name
 from jointfit.plots.canvas import COLOURS, Sheet, figure_of, require
+from jointfit.plots.densities import density_curve, density_map
 from jointfit.plots.text import all_shortened, legend, signed, widest
 from jointfit.results.columns import Column
 from jointfit.results.labels import paper_labels
@@ -28,11 +30,14 @@ from jointfit.results.result import Result, stored_set
 
 _SHOWN_MASS = (0.001, 0.999)
 _BULK_MASS = (0.02, 0.98)
-_KERNELS = 600  # Of each two-dimensional density estimate; its cost is in proportion.
+_CONTOURS, _SHADES = (0.95, 0.68), (0.2, 0.55)
+_HEADROOM = 1.1  # Above the peak of a curve, as in anesthetic's own panels.
 _NEGLIGIBLE_WEIGHT = 1e-6  # Relative to the largest.
 _PHASE_BINS = 24
 _MOST_NOISES = 6
 _TICK_MARGIN, _EDGE = 0.95, 0.15  # Inches.
+
+_Panels = dict[tuple[str, str], Axes]  # By the parameters across and up.
 
 
 @dataclass(frozen=True)
@@ -56,7 +61,8 @@ class _Cloud:
         for name in names:
             low, high = quantiles(self.values[name], self.weights, _BULK_MASS)
             kept &= np.abs(self.values[name] - (low + high) / 2) <= 1.5 * (high - low)
-        return _Cloud({name: self.values[name][kept] for name in names}, self.weights[kept])
+        values = {name: self.values[name][kept] for name in names}
+        return _Cloud(values, self.weights[kept] / self.weights[kept].sum())
 
 
 def corner(
@@ -122,23 +128,22 @@ def corner(
             for name, (low, high) in limits.items()
             if columns[name].is_logarithmic and 0 < 30 * low < high
         ]
-        axes = _new_axes(
-            labels, limits, logarithmic, [""] if isinstance(results, Result) else entries
-        )
+        keys = [""] if isinstance(results, Result) else entries
+        panels = _new_panels(labels, limits, logarithmic, keys)
     else:
         axes.set_labels(labels)
-    # The density estimates thin their samples at random.
-    with drawing_from(np.random.default_rng(0)):
-        for cloud, colour in zip(clouds, COLOURS, strict=False):
-            _draw(axes, cloud, colour)
-    panels = list(_panels(axes))
-    for across, up, ax in panels:
+        cells = ((across, up, ax) for up, row in axes.iterrows() for across, ax in row.items())
+        panels = {(across, up): ax for across, up, ax in cells if ax is not None}
+    for (across, up), ax in panels.items():
         ax.set_xlim(_padded(limits[across], ax.get_xscale()))
         if up != across:
             ax.set_ylim(_padded(limits[up], ax.get_yscale()))
+    for cloud, colour in zip(clouds, COLOURS, strict=False):
+        _draw(panels, cloud, colour)
+    first = next(iter(panels.values()))
     if not isinstance(results, Result):
-        _add_legend(panels[0][2], entries)
-    return figure_of(panels[0][2])
+        _add_legend(first, entries)
+    return figure_of(first)
 
 
 def usual_parameters(results: Sequence[Result]) -> list[str]:
@@ -215,12 +220,12 @@ def _padded(limits: tuple[float, float], scale: str) -> tuple[float, float]:
     return low - 0.04 * (high - low), high + 0.04 * (high - low)
 
 
-def _new_axes(
+def _new_panels(
     labels: dict[str, str],
     limits: dict[str, tuple[float, float]],
     logarithmic: list[str],
     entries: list[str],
-) -> Any:
+) -> _Panels:
     """Laid out in inches, because constrained layout is slow on a large grid and parts it."""
     labels = {name: labels[name] for name in limits}
     count = len(labels)
@@ -233,26 +238,34 @@ def _new_axes(
     margins |= {"bottom": _TICK_MARGIN / height, "top": 1 - _EDGE / height}
     figure = Sheet(figsize=(width, height))
     figure.set_layout_engine("none")
-    _, axes = import_anesthetic().make_2d_axes(
-        list(labels),
-        labels=labels,
-        upper=False,
-        ticks="outer",
-        logx=logarithmic,
-        logy=logarithmic,
-        gridspec_kw=margins,
-        fig=figure,
-    )
-    for across, up, ax in _panels(axes):
-        for name, axis in ((across, ax.xaxis), (up, ax.yaxis)):
+    grid, names = figure.add_gridspec(count, count, wspace=0, hspace=0, **margins), list(labels)
+    panels: _Panels = {}
+    for row, column in zip(*np.tril_indices(count), strict=True):
+        across, up = names[column], names[row]
+        above, beside = panels.get((across, across)), panels.get((names[0], up))
+        panels[across, up] = ax = figure.add_subplot(
+            grid[row, column], sharex=above, sharey=None if up == across else beside
+        )
+        is_bottom, is_left = row == count - 1, column == 0 < row
+        ax.tick_params(bottom=is_bottom, labelbottom=is_bottom, left=is_left, labelleft=is_left)
+        if is_bottom:
+            ax.set_xlabel(labels[across])
+            ax.tick_params(axis="x", labelrotation=45)
+        if is_left:
+            ax.set_ylabel(labels[up])
+    for name in names:
+        diagonal, first = panels[name, name], panels[names[0], name]
+        diagonal.set_yticks([])  # Its height is a density.
+        if name in logarithmic:
+            diagonal.set_xscale("log")
+        if name in logarithmic and first is not diagonal:
+            first.set_yscale("log")
+        for axis in [diagonal.xaxis, first.yaxis][: 1 if first is diagonal else 2]:
             # The usual formatter puts a shared offset on top of the next panel.
             axis.set_major_formatter(FuncFormatter(lambda value, _: signed(value, ".7g")))
             axis.set_minor_locator(NullLocator())
             axis.set_major_locator(_inner_ticks(*limits[name], is_log=name in logarithmic))
-        ax.tick_params(axis="y", labelrotation=0)
-    axes.iloc[0, 0].set_ylabel("")  # That panel's height is a density.
-    axes.iloc[0, 0].tick_params(left=False, labelleft=False)
-    return axes
+    return panels
 
 
 def _inner_ticks(low: float, high: float, *, is_log: bool) -> FixedLocator:
@@ -266,25 +279,30 @@ def _inner_ticks(low: float, high: float, *, is_log: bool) -> FixedLocator:
     return FixedLocator([10**tick for tick in ticks] if is_log else ticks)
 
 
-def _panels(axes: Any) -> Iterable[tuple[str, str, Any]]:
-    for up, row in axes.iterrows():
-        yield from ((across, up, ax) for across, ax in row.items() if ax is not None)
-
-
-def _draw(axes: Any, cloud: _Cloud, colour: str) -> None:
-    plot = import_anesthetic().plot
+def _draw(panels: _Panels, cloud: _Cloud, colour: str) -> None:
     layer = 1 + 1 / (1 + len(cloud.values))  # Larger sets tend to be broader, so they go beneath.
-    look = {"q": _SHOWN_MASS, "color": colour, "zorder": layer}
-    for across, up, ax in _panels(axes):
+    for (across, up), ax in panels.items():
         if across not in cloud.values or up not in cloud.values:
             continue
         bulk = cloud.bulk(across, up)
-        x, y, weights = bulk.values[across], bulk.values[up], bulk.weights
+        # A density is smoothed as it is shown, so over the logarithm on a logarithmic axis.
+        x_scale, y_scale = ax.xaxis.get_transform(), ax.yaxis.get_transform()
+        x = x_scale.transform(bulk.values[across])
         if across == up:
-            plot.kde_plot_1d(ax.twin, x, weights, linewidth=1.5, **look)
-        else:
-            count = min(_KERNELS, len(weights))
-            plot.kde_contour_plot_2d(ax, x, y, weights, ncompress=count, alpha=0.6, lw=0.7, **look)
+            x, density = density_curve(x, bulk.weights)
+            ax = getattr(ax, "twin", ax)  # anesthetic's diagonal panels have one for the density.
+            ax.set_ylim(0, _HEADROOM)
+            ax.plot(x_scale.inverted().transform(x), density, color=colour, lw=1.5, zorder=layer)
+            continue
+        found = density_map(x, y_scale.transform(bulk.values[up]), bulk.weights)
+        ax.contourf(
+            x_scale.inverted().transform(found.x),
+            y_scale.inverted().transform(found.y),
+            found.density,
+            [*map(found.level_around, _CONTOURS), _HEADROOM],
+            colors=[to_rgba(colour, shade) for shade in _SHADES],
+            zorder=layer,
+        ).set(edgecolor=colour, linewidth=0.7, antialiased=True)
 
 
 def _add_legend(first: Axes, entries: list[str]) -> None:

@@ -24,8 +24,8 @@ def nested_samples(records: Sequence[Record]) -> Any:
     return runs[0] if len(runs) == 1 else anesthetic.samples.merge_nested_samples(runs)
 
 
-def posterior_samples(records: Sequence[Record], *, by_evidence: bool) -> Any:
-    """`Samples` of runs that are all refined, or all unrefined.
+def posterior_draws(records: Sequence[Record], *, by_evidence: bool) -> Draws:
+    """Those of runs that are all refined, or all unrefined.
 
     They count equally, or `by_evidence`, which discounts a run that lacks the main peak.
     """
@@ -33,13 +33,19 @@ def posterior_samples(records: Sequence[Record], *, by_evidence: bool) -> Any:
         logs = np.array([record.summary.log_evidence for record in records]) * by_evidence
         pairs = zip(map(Record.posterior, records), np.exp(logs - logs.max()), strict=True)
         draws = Draws.joined([replace(each, weights=share * each.weights) for each, share in pairs])
-        points, values, weights = draws.points, draws.log_likelihood, draws.weights
     else:
         nested = nested_samples(records)
         points = nested.to_numpy(dtype=float)[:, : len(records[0].summary.names)]
-        values, weights = nested.logL.to_numpy(), nested.get_weights()
+        draws = Draws(points, nested.logL.to_numpy(), nested.get_weights())
+    return replace(draws, weights=draws.weights / draws.weights.sum())
+
+
+def posterior_samples(draws: Draws, record: Record) -> Any:
     return import_anesthetic().Samples(
-        data=points, logL=values, weights=weights / weights.sum(), **_headings(records[0])
+        data=draws.points.copy(),
+        logL=draws.log_likelihood,
+        weights=draws.weights,
+        **_headings(record),
     )
 
 

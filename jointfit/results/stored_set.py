@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from jointfit._types import Description, FloatArray, IndexArray
-from jointfit.chains.record import Record
+from jointfit.chains.record import Draws, Record
 from jointfit.chains.summary import Summary
 from jointfit.errors import InputError
 from jointfit.evidence.diagnostics import combined_p_value, warnings_from
@@ -22,7 +22,7 @@ from jointfit.likelihoods.problem import Problem
 from jointfit.likelihoods.spectra import ByName, named
 from jointfit.results.columns import Column
 from jointfit.results.curves import Curves, read_curves
-from jointfit.results.samples import nested_samples, posterior_samples
+from jointfit.results.samples import nested_samples, posterior_draws, posterior_samples
 from jointfit.samplers.options import Settings
 from jointfit.spectrum import Spectrum
 
@@ -104,17 +104,21 @@ class StoredSet:
         return nested_samples(self.records)
 
     @cached_property
-    def posterior(self) -> Any:
-        return posterior_samples(self.counted, by_evidence=self.evidence.is_lower_bound)
+    def draws(self) -> Draws:
+        """The posterior as plain arrays, which spare a summary the slow import of anesthetic."""
+        return posterior_draws(self.counted, by_evidence=self.evidence.is_lower_bound)
 
     @cached_property
+    def posterior(self) -> Any:
+        return posterior_samples(self.draws, self.best)
+
+    @property
     def points(self) -> FloatArray:
-        """The posterior's draws, with a column for each free parameter."""
-        return np.array(self.posterior.to_numpy(dtype=float)[:, : len(self.summary.names)])
+        return self.draws.points
 
     @property
     def weights(self) -> FloatArray:
-        return np.asarray(self.posterior.get_weights())
+        return self.draws.weights
 
     @property
     def columns(self) -> dict[str, Column]:

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-from jointfit.evidence.anesthetic import drawing_from
 from jointfit.evidence.nested import weigh
 from jointfit.evidence.statistics import thinned
 from jointfit.samplers.nested_run import NestedRun
@@ -15,8 +14,8 @@ def test_the_evidence_its_error_and_the_weights_are_anesthetics(finished_run, na
 
     assert found.log_evidence == pytest.approx(samples.logZ(), abs=1e-10)
     np.testing.assert_allclose(found.weights, samples.get_weights() / samples.get_weights().sum())
-    with drawing_from(np.random.default_rng(0)):
-        assert found.error == pytest.approx(samples.logZ(2000).std(), rel=0.06)
+    np.random.seed(0)  # noqa: NPY002  anesthetic draws from the global generator.
+    assert found.error == pytest.approx(samples.logZ(2000).std(), rel=0.06)
 
 
 def test_thinning_keeps_the_heavy_rows_and_the_sums():

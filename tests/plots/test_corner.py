@@ -26,7 +26,7 @@ def ripples():
 
 def densities(figure):
     """The curves of each diagonal panel."""
-    return [ax.twin.lines for ax in figure.axes if getattr(ax, "position", "") == "diagonal"][::-1]
+    return [ax.lines for ax in figure.axes if ax.lines]
 
 
 def test_each_set_is_drawn_where_it_has_parameters(comparison, read):
@@ -65,12 +65,8 @@ def test_a_posterior_over_decades_has_a_log_axis_and_long_labels_fit(ripples, re
 
 def test_a_far_tail_does_not_blur_the_peak(run_copy):
     result = jf.load(run_copy)["trough"]
-    posterior = result._stored.posterior
-    depths, weights = posterior["gaussian_amplitude"].to_numpy(), posterior.get_weights()
-    expected = result.summary().at["gaussian_amplitude", "deviation"]
-    posterior["gaussian_amplitude"] = np.where(
-        np.arange(len(depths)) == weights.argmax(), 1000, depths
-    )
+    draws, expected = result._stored.draws, result.summary().at["gaussian_amplitude", "deviation"]
+    draws.points[draws.weights.argmax(), 0] = 1000
     ((line,),) = densities(jf.plots.corner(result))
     depth, density = line.get_data()
     assert np.sqrt(np.cov(depth, aweights=density)) == pytest.approx(expected, rel=0.2)
