@@ -4,7 +4,7 @@ import io
 import platform
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -104,10 +104,15 @@ def record_files(posterior: Posterior, log: RunLog) -> dict[str, bytes]:
         rms=float(np.sqrt(np.mean(best.residuals**2))),
         diagnostics=diagnose(posterior, by_spectrum),
         refinement=posterior.refinement,
-        versions={"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
+        versions=_versions(),
         sha256={name: checksum(content) for name, content in files.items()},
     )
     return files | {_SUMMARY: summary.encoded()}
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
 
 
 def _curves(posterior: Posterior, best: Mapping[str, Decomposition]) -> StoredCurves:

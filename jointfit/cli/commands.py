@@ -1,5 +1,6 @@
 """`run`, `report` and `init`. Each returns its exit status."""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -7,6 +8,7 @@ import jointfit
 from jointfit.errors import StorageError
 from jointfit.workers.launcher import detect_launch
 from jointfit.workers.pool import available_cores
+from jointfit.workers.worker import head_start
 
 _STARTER_FOLDERS = ("likelihoods", "models")
 
@@ -19,24 +21,25 @@ def run(
     force: bool,
     **flags: Any,
 ) -> int:
-    from jointfit.runs.compiling import compiling
-
-    # Reading a job compiles its models if it simulates a spectrum.
     launch = detect_launch()
     cores = 1 if launch else flags["processes"] or available_cores()
-    with compiling(cores, quiet=bool(launch and launch.rank)):
-        job = jointfit.read_job(likelihood, models, data)
-    options = job.options | {name: value for name, value in flags.items() if value is not None}
-    comparison = jointfit.compare(
-        job.spectrum,
-        job.foreground,
-        job.sets,
-        job.noise,
-        output=output or Path("chains") / f"{likelihood.stem}-{models.stem}",
-        force=force,
-        allow_failures=True,  # The table that it prints says what failed.
-        **options,
-    )
+    with head_start() if cores > 1 else nullcontext():
+        from jointfit.runs.compiling import compiling
+
+        # Reading a job compiles its models if it simulates a spectrum.
+        with compiling(cores, quiet=bool(launch and launch.rank)):
+            job = jointfit.read_job(likelihood, models, data)
+        given = {name: value for name, value in flags.items() if value is not None}
+        comparison = jointfit.compare(
+            job.spectrum,
+            job.foreground,
+            job.sets,
+            job.noise,
+            output=output or Path("chains") / f"{likelihood.stem}-{models.stem}",
+            force=force,
+            allow_failures=True,  # The table that it prints says what failed.
+            **job.options | given,
+        )
     return 1 if comparison.failures else 0
 
 

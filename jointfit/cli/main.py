@@ -1,6 +1,8 @@
 """Parses the command line, and turns errors into messages and exit statuses."""
 
 import argparse
+import atexit
+import gc
 import io
 import signal
 import sys
@@ -19,6 +21,7 @@ from jointfit.workers.launcher import detect_launch
 from jointfit.workers.options import MPI_MODES
 from jointfit.workers.ranks import Ranks
 from jointfit.workers.streams import unbreakable
+from jointfit.workers.worker import GARBAGE_THRESHOLD
 
 _FAILED, _BAD_INPUT = 1, 2
 
@@ -61,6 +64,9 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if argv is None:  # The process is the command's own.
+        gc.set_threshold(GARBAGE_THRESHOLD)
+        atexit.register(gc.freeze)  # What is left needs no sifting at exit.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     with redirect_stdout(unbreakable(sys.stdout)), redirect_stderr(unbreakable(sys.stderr)):

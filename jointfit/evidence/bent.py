@@ -144,7 +144,7 @@ class BentMixture:
         fewest = _feature_counts(integrand.dimensions)[-1] + 10
         size = int(np.clip(effective_samples(weights) / (4 * fewest), 1, most))
         straight = Mixture.fitted_to(points, weights, integrand.periods, size, generator)
-        shares = np.hstack([each for *_, each in straight.shares(points)])
+        shares = straight.shares(points)
         for step in range(_STEPS):
             samples = np.array([effective_samples(own * weights) for own in shares])
             shares = shares[samples >= min(fewest, samples.max())]

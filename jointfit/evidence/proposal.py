@@ -22,7 +22,7 @@ _MOST_COMPONENTS = 96
 _BENT_SIZES = (16, 4)  # In turn: many components fit closely, and few reach further.
 _WIDENING = 1.2  # Too narrow a proposal does far more harm than too wide a one.
 _STEPS = 2
-_PIECE = 2000  # Points that are worth a thread.
+_PIECE, _DRAWN_PIECE = 1000, 20_000  # Points that are worth a thread.
 
 
 class Proposal:
@@ -36,10 +36,18 @@ class Proposal:
 
     def draw(self, count: int, generator: np.random.Generator) -> FloatArray:
         """Those of `count` draws that are not lost."""
-        straight, *bent = generator.multinomial(count, self._shares)
-        points, is_kept = self._straight.draw(straight, generator)
-        drawn = (each.draw(own, generator) for each, own in zip(self._bent, bent, strict=True))
-        return np.vstack([points[is_kept], *drawn])
+
+        def of_piece(piece: tuple[slice, np.random.Generator]) -> FloatArray:
+            rows, own = piece
+            straight, *bent = own.multinomial(rows.stop - rows.start, self._shares)
+            points, is_kept = self._straight.draw(straight, own)
+            drawn = (each.draw(number, own) for each, number in zip(self._bent, bent, strict=True))
+            return np.vstack([points[is_kept], *drawn])
+
+        parts = pieces(count, _DRAWN_PIECE)
+        return np.vstack(
+            in_parallel(of_piece, zip(parts, generator.spawn(len(parts)), strict=True))
+        )
 
     def log_density(self, points: FloatArray) -> FloatArray:
         def of_piece(rows: slice) -> FloatArray:
@@ -71,10 +79,9 @@ class Proposal:
         for _ in range(_STEPS):
             mixture = mixture.refitted(points, weights)
         if len(mixture) > _MOST_COMPONENTS:
-            # A component is worth as much as the weights would rise without it.
-            blocks = mixture.shares(points)
-            worth = np.sum([own / (1.01 - own) @ weights[rows] for rows, _, own in blocks], 0)
-            mixture = mixture.select(np.argsort(-worth)[:_MOST_COMPONENTS])
+            mixture = mixture.select(
+                np.argsort(-_worth(mixture, points, weights))[:_MOST_COMPONENTS]
+            )
         self._fitted = mixture.select(mixture.weights > 1e-6)
         self._blend()
 
@@ -109,6 +116,16 @@ class Proposal:
         )
         count, own = len(self._bent), self._straight_share
         self._shares = np.array([own, *[(1 - own) / count] * count] if count else [1.0])
+
+
+def _worth(mixture: Mixture, points: FloatArray, weights: FloatArray) -> FloatArray:
+    """How much the weights would rise without each component."""
+
+    def of_piece(rows: slice) -> FloatArray:
+        shares = mixture.shares(points[rows])
+        return np.asarray(shares / (1.01 - shares) @ weights[rows])
+
+    return np.asarray(np.sum(in_parallel(of_piece, pieces(len(points), _PIECE)), axis=0))
 
 
 def _evened(mixture: Mixture) -> Mixture:

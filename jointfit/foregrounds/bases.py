@@ -197,6 +197,7 @@ class LegendreSeries(Expansion):
         # Derivatives are with respect to frequency, its logarithm or z, as the paper has them.
         self._slope = 1 / pivot if name == "normalised_polynomial" else 1.0
         self._differentiate = self._derivative_operator()
+        self._columns = self.matrix()
 
     def matrix(self, order: int = 0, channels: IndexArray | slice = _ALL) -> FloatArray:
         columns = np.asarray(legendre.legvander(self._z[channels], self.terms - 1), dtype=float)
@@ -205,7 +206,7 @@ class LegendreSeries(Expansion):
     def evaluate(self, series: FloatArray, order: int = 0) -> FloatArray:
         for _ in range(order):
             series = self._differentiate @ series
-        return np.asarray(legendre.legval(self._z, series), dtype=float)
+        return self._columns @ series
 
     def report(self) -> FloatArray:
         matrix = np.eye(self.terms)

@@ -37,7 +37,7 @@ def nearest_series(root: FloatArray, centre: FloatArray, lowest: int) -> FloatAr
     cones = Generators(root, lowest)
     works, memos, table = cones.new_state(centre, channels=0)
     no_channels = np.zeros((len(root) + linear.EXTRA_ROWS, 0))
-    if not linear.chi2(works, memos, table, no_channels, np.zeros(0)) < np.inf:
+    if not linear.chi2(works, memos, table, no_channels, np.inf, np.zeros(0)) < np.inf:
         raise SolverError(
             "The foreground fit failed under its prior. Widen it, or use fewer terms."
         )

@@ -96,7 +96,7 @@ class LinearProfile(Profile):
 
     @cached_property
     def _chi2(self) -> Callable[..., float]:
-        return bind(linear.chi2, *self._state, self._channels, rest=[VECTOR])
+        return bind(linear.chi2, *self._state, self._channels, math.inf, rest=[VECTOR])
 
     @cached_property
     def _filtered(self) -> tuple[Any, ...]:

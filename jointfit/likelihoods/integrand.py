@@ -23,7 +23,7 @@ _CIRCLE = math.sqrt(12)  # The length that gives a uniform phase a variance of 1
 # In normal deviates: how far out a model that may fail is called at first, and how far beyond
 # the points that gather there.
 _FIRST_REACH, _MARGIN = 4.5, 1.5
-_PIECE = 4000  # Points that are worth a thread.
+_PIECE = 1500  # Points that are worth a thread.
 
 
 class Integrand:
@@ -35,7 +35,7 @@ class Integrand:
     def __init__(
         self,
         marginal: Marginal,
-        score_cubes: Callable[[FloatArray], Scores] | None = None,
+        score_cubes: Callable[[FloatArray, float], Scores] | None = None,
         correct: Callable[[FloatArray], Corrections] | None = None,
         *,
         is_cautious: bool = True,
@@ -68,9 +68,9 @@ class Integrand:
     def dimensions(self) -> int:
         return len(self._axes)
 
-    def scores(self, points: FloatArray) -> Scores:
+    def scores(self, points: FloatArray, ceiling: float = math.inf) -> Scores:
         self.calls += len(points)
-        return self._score_cubes(self.to_cube(points))
+        return self._score_cubes(self.to_cube(points), ceiling)
 
     def corrections(self, cubes: FloatArray, generator: np.random.Generator) -> Corrections:
         """Those of a guide, at points of the marginal's cube."""

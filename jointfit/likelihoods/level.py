@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jointfit._types import FloatArray, IndexArray
+from jointfit._types import FloatArray
 from jointfit.models.kernel.shapes import TINY
 from jointfit.priors import Prior
 
@@ -44,21 +44,27 @@ class LevelIntegral:
         log_density = -0.5 * self._deviates**2
         self._log_masses = log_density - np.logaddexp.reduce(log_density)
         self._spacing = peak_width / 2
-        self._table = np.zeros((2, 2 + math.ceil(2 * _LARGEST_LOG_CHI2 / self._spacing)))
-        self._cells: dict[float, list[list[float]]] = {}
+        # A row for each knot: the cubic that runs from it to the next.
+        self._cubics = np.zeros((2 + math.ceil(2 * _LARGEST_LOG_CHI2 / self._spacing), 4))
+        self._is_known = np.zeros(len(self._cubics), dtype=bool)
+        self._cells: dict[float, list[float]] = {}
+        self._knots: dict[int, tuple[float, float]] = {}
 
     def __call__(self, chi2: FloatArray) -> FloatArray:
         place = self._place(chi2)
-        cell = place.astype(np.intp)
-        return np.asarray(_cubic(place - cell, *self._knots(np.stack([cell, cell + 1]))))
+        cells = place.astype(np.intp)
+        if not (is_known := self._is_known.take(cells)).all():
+            for cell in set(cells[~is_known].tolist()):
+                self._cubics[cell], self._is_known[cell] = self._cubic(cell), True
+        return np.asarray(_horner(place - cells, *self._cubics.take(cells, axis=0).T))
 
     def at(self, chi2: float) -> float:
         """The same for one number, without the cost of arrays."""
         log_chi2 = math.log(min(max(chi2, 1 / _LARGEST_CHI2), _LARGEST_CHI2))
         cell, part = divmod((log_chi2 + _LARGEST_LOG_CHI2) / self._spacing, 1)
         if cell not in self._cells:
-            self._cells[cell] = self._knots(int(cell) + np.arange(2)).tolist()
-        return float(_cubic(part, *self._cells[cell]))
+            self._cells[cell] = self._cubic(int(cell))
+        return float(_horner(part, *self._cells[cell]))
 
     def effective(self, chi2: FloatArray) -> FloatArray:
         """The fixed level at which the log-likelihood would fall with chi-squared as this does."""
@@ -94,13 +100,19 @@ class LevelIntegral:
     def _chi2_at(self, knot: int) -> float:
         return math.exp(knot * self._spacing - _LARGEST_LOG_CHI2)
 
-    def _knots(self, knots: IndexArray) -> FloatArray:
-        """The integral at these knots, and its rise per knot."""
-        for knot in set(knots[self._table[0, knots] == 0].tolist()):
+    def _cubic(self, cell: int) -> list[float]:
+        """Hermite's, highest power first, in the fraction of the way to the next knot."""
+        (start, first), (end, last) = self._knot(cell), self._knot(cell + 1)
+        rise = end - start
+        return [first + last - 2 * rise, 3 * rise - 2 * first - last, first, start]
+
+    def _knot(self, knot: int) -> tuple[float, float]:
+        """The integral there, and its rise per knot."""
+        if knot not in self._knots:
             value, shares = self._posterior(knot)
             slope = -0.5 * self._chi2_at(knot) * (shares @ self._levels**-2)
-            self._table[:, knot] = value, slope * self._spacing
-        return self._table[:, knots]
+            self._knots[knot] = float(value), float(slope * self._spacing)
+        return self._knots[knot]
 
     def _posterior(self, knot: int) -> tuple[float, FloatArray]:
         """The log of the integral at a knot, and each level's share of it."""
@@ -109,8 +121,5 @@ class LevelIntegral:
         return terms.max() + math.log(shares.sum()), shares / shares.sum()
 
 
-def _cubic(t: Any, ends: Any, slopes: Any) -> Any:
-    """Hermite's interpolation, at a fraction `t` of the way between two knots."""
-    rise = ends[1] - ends[0]
-    bend = (1 - t) * (slopes[0] - rise) - t * (slopes[1] - rise)
-    return ends[0] + t * (rise + (1 - t) * bend)
+def _horner(t: Any, cubic: Any, square: Any, linear: Any, constant: Any) -> Any:
+    return ((cubic * t + square) * t + linear) * t + constant

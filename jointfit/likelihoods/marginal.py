@@ -20,6 +20,7 @@ _Found = TypeVar("_Found")
 
 _DRAWS = 8  # Of a smooth foreground, for one spectrum's correction.
 _MOST_STRATA = 6
+_CLEARLY_WORSE = 1.001  # A factor on chi-squared that rounding cannot undo.
 # MultiNest redraws, and anesthetic drops, points of very low likelihood. Either would shrink
 # the prior and raise the evidence, so values below this are squeezed, keeping their order.
 SQUEEZE_BELOW = -1e20
@@ -39,6 +40,10 @@ class Scores(Rows):
 
     values: FloatArray
     chi2: FloatArray | None = None
+
+    def ceiling(self, row: int) -> float:
+        """A chi-squared beyond which a fit can be abandoned, if only points above `row` matter."""
+        return math.inf if self.chi2 is None else _CLEARLY_WORSE * float(self.chi2[row])
 
 
 @dataclass(frozen=True)
@@ -135,11 +140,13 @@ class Marginal:
             total += term.observation.guide(theta[term.axes], over=term.level)
         return total
 
-    def scores(self, cubes: FloatArray) -> Scores:
+    def scores(self, cubes: FloatArray, ceiling: float = math.inf) -> Scores:
+        """With the `ceiling` of some point, those that score less than it may only show as much."""
         thetas, is_alone = self._thetas(cubes), len(self._terms) == 1
 
         def scores_of(term: _Term) -> Scores:
-            fits = term.observation.fits(own := thetas[:, term.axes], may_split=is_alone)
+            own = thetas[:, term.axes]
+            fits = term.observation.fits(own, may_split=is_alone, ceiling=ceiling)
             return Scores(term.guide(fits, own, term.level), fits.chi2 if is_alone else None)
 
         parts = self._of_each_term(scores_of)
@@ -181,13 +188,15 @@ class Marginal:
             whole[:, self._level_axes] = known.levels
             return whole, known.log_likelihood
         values, thetas = known.values.copy(), self._thetas(cubes)
-        if known.chi2 is None:
-            self.forget()  # The digits must not depend on whether earlier calls were replayed.
-        for term in self._terms:
-            if term.level:
-                chi2 = known.chi2
-                if chi2 is None:
-                    chi2 = term.observation.fits(thetas[:, term.axes]).chi2
+
+        def chi2_of(term: _Term) -> FloatArray | None:
+            if known.chi2 is not None or not term.level:
+                return known.chi2
+            term.observation.forget()  # The digits must not depend on whether calls were replayed.
+            return term.observation.fits(thetas[:, term.axes]).chi2
+
+        for term, chi2 in zip(self._terms, self._of_each_term(chi2_of), strict=True):
+            if term.level and chi2 is not None:
                 whole[:, term.level_axis] = drawn = term.level.draw(chi2, generator)
                 values += level_terms(chi2, term.level.levels(drawn), term.observation.freedom)
                 values -= term.level(chi2)

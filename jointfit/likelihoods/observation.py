@@ -109,8 +109,13 @@ class Observation:
         *,
         residuals: bool = False,
         may_split: bool = False,
+        ceiling: float = math.inf,
     ) -> Fits:
-        """The compiled loop over points, for a guide that serves all levels or just `levels`."""
+        """The compiled loop over points, for a guide that serves all levels or just `levels`.
+
+        A chi-squared above `ceiling` may be lowered as far as that.
+        """
+        ceiling = math.inf if self._normal else ceiling  # That prior needs the whole fit.
         count, channels = len(thetas), len(self.spectrum)
         chi2, constant = np.full(count, np.nan), np.zeros(count)
         steps = np.zeros((count, self.residual_count - channels))
@@ -120,7 +125,7 @@ class Observation:
             for rows in (slice(start, start + size) for start in range(0, count, size)):
                 found = chi2[rows], constant[rows], steps[rows], left[rows]
                 run = self._loop.in_lanes if may_split else self._loop.whole
-                run(thetas[rows], self.signal.python_curves(thetas[rows]), *found)
+                run(ceiling, thetas[rows], self.signal.python_curves(thetas[rows]), *found)
         # What the kernel could not do is done singly, which gives the value or says why not.
         for point in np.flatnonzero(~np.isfinite(chi2)):
             chi2[point], constant[point] = self._fit(thetas[point])
@@ -268,7 +273,8 @@ class Observation:
                 return self._profile.chi2(self.signal.overwrite(theta)), 0.0
             if self._loop:
                 chi2, constant, *_ = found = self._one_point
-                self._loop.whole(theta[None], self.signal.python_curves(theta[None]), *found)
+                curves = self.signal.python_curves(theta[None])
+                self._loop.whole(math.inf, theta[None], curves, *found)
                 if chi2[0] < math.inf:
                     return chi2.item(), constant.item()
             self._check(theta)

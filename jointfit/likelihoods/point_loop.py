@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numba import float64
 
 from jointfit._threads import in_parallel, pieces
 from jointfit._types import FloatArray
@@ -15,7 +16,7 @@ from jointfit.likelihoods.kernel.points import fit_points
 # A solver's memory of earlier fits moves the last digits of later ones. So each lane has a solver
 # of its own, and takes the same rows whether or not there is a thread for it.
 _LANES, _FEWEST_POINTS = 4, 100
-_ARRAYS_OF_POINTS = [INPUT_MATRIX, MATRIX, VECTOR, VECTOR, MATRIX, MATRIX]
+_OWN_ARGUMENTS = [float64, INPUT_MATRIX, MATRIX, VECTOR, VECTOR, MATRIX, MATRIX]
 
 
 class PointLoop:
@@ -23,16 +24,16 @@ class PointLoop:
 
     def __init__(self, solvers: Solvers, *others: Any) -> None:
         self._others, self._solvers = others, [solvers]
-        self.whole = bind(fit_points, *solvers, *others, rest=_ARRAYS_OF_POINTS)
+        self.whole = bind(fit_points, *solvers, *others, rest=_OWN_ARGUMENTS)
         self._lanes: list[Callable[..., None]] = [self.whole]
 
-    def in_lanes(self, thetas: FloatArray, *arrays: FloatArray) -> None:
+    def in_lanes(self, ceiling: float, thetas: FloatArray, *arrays: FloatArray) -> None:
         rows = pieces(len(thetas), _FEWEST_POINTS, _LANES)
         while len(self._lanes) < len(rows):
             self._add_lane()
 
         def run(lane: int) -> None:
-            self._lanes[lane](thetas[rows[lane]], *(each[rows[lane]] for each in arrays))
+            self._lanes[lane](ceiling, *(each[rows[lane]] for each in (thetas, *arrays)))
 
         in_parallel(run, range(len(rows)))
 
@@ -44,7 +45,7 @@ class PointLoop:
         solvers = Solvers(*map(_own_solver, self._solvers[0]))
         solvers.forget()
         self._solvers.append(solvers)
-        self._lanes.append(bind(fit_points, *solvers, *_own(self._others), rest=_ARRAYS_OF_POINTS))
+        self._lanes.append(bind(fit_points, *solvers, *_own(self._others), rest=_OWN_ARGUMENTS))
 
 
 def _own_solver(solver: Any) -> Any:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numba import boolean
 
+from jointfit._threads import in_parallel, pieces
 from jointfit._types import FloatArray, IndexArray
 from jointfit.compiled import INPUT_MATRIX, INPUT_VECTOR, MATRIX, VECTOR, bind
 from jointfit.errors import InputError
@@ -21,6 +22,7 @@ from jointfit.priors import SMALLEST_TAIL, LogUniform, Normal, Prior, Uniform
 from jointfit.spectrum import Spectrum
 
 # People write 2π as 6.28. The prior keeps the bounds it was given either way.
+_PIECE = 2000  # Points that are worth a thread.
 _CIRCLE_TOLERANCE = 0.01
 
 
@@ -180,8 +182,12 @@ class ParameterSpace:
 
     def transform_many(self, cubes: FloatArray) -> FloatArray:
         thetas = np.empty(cubes.shape)
-        if (stray := self._apply_to_points(cubes, thetas, not self._external)) >= 0:
-            raise _outside(cubes[stray])
+
+        def fill(rows: slice) -> None:
+            if (stray := self._apply_to_points(cubes[rows], thetas[rows], not self._external)) >= 0:
+                raise _outside(cubes[rows][stray])
+
+        in_parallel(fill, pieces(len(cubes), _PIECE))
         if self._external:
             self._finish_with_scipy(thetas)
         return thetas

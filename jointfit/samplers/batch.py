@@ -14,6 +14,7 @@ from jointfit.samplers.options import Settings
 _SCAN_BY_DIMENSIONS = (1, 8, 64, 64, 64, 128)
 _RIPPLE_SCAN, _RIPPLE_DIMENSIONS = 256, (3, 4)
 _PYTHON_SCAN = 16
+_FIRST_STAGE, _STOCK = 4, 2  # For each live point: the draws, and those left when a stage joins.
 
 
 def run_batch(
@@ -24,7 +25,7 @@ def run_batch(
 ) -> NestedRun:
     """Sample to convergence, with between `live_points` and twice as many points alive."""
     size = 2 * settings.live_points
-    live, reserve = _take_evenly(_scan_prior(integrand, size, generator), size, generator)
+    live, reserve = _take_evenly(_scan_prior(integrand, size, generator), size, -np.inf, generator)
     highest = reserve.scores.values.max(initial=-np.inf)
     dead, log_volume, log_evidence = [], 0.0, -math.inf
     while True:
@@ -41,12 +42,11 @@ def run_batch(
         log_evidence = np.logaddexp(log_evidence, gathered)
         log_volume += math.log1p(-deaths / size)
 
-        inside = reserve[reserve.scores.values > contour]
-        born, reserve = _take_evenly(inside, deaths, generator)
-        born.births[:] = contour
+        born, reserve = _take_evenly(reserve, deaths, contour, generator)
         if wanted := deaths - len(born):
             known = LivePoints.joined([live[deaths:], born])
-            moved = spread_out(integrand, known, wanted, contour, generator)
+            ceiling = live.scores.ceiling(deaths - 1)
+            moved = spread_out(integrand, known, wanted, contour, ceiling, generator)
             born = LivePoints.joined([born, moved])
         dead.append(live[:deaths])
         live = LivePoints.joined([live[deaths:], born])
@@ -58,13 +58,27 @@ def run_batch(
 
 
 def _scan_prior(integrand: Integrand, size: int, generator: np.random.Generator) -> LivePoints:
+    """Prior draws, each with the lowest contour in which it may be born.
+
+    They come in stages that double. A stage is needed only where the earlier ones run short, so
+    most of its fits can be abandoned.
+    """
     each = _SCAN_BY_DIMENSIONS[: integrand.dimensions + 1][-1]
     if integrand.dimensions in _RIPPLE_DIMENSIONS and integrand.period_axes:
         each = _RIPPLE_SCAN
     count = size * (each if integrand.marginal.is_compiled else min(each, _PYTHON_SCAN))
-    points = integrand.draw_prior(count, generator)
-    births, families = np.full(count, -np.inf), generator.random(count)
-    return _rising(LivePoints(points, integrand.scores(points), births, families))
+
+    def stage(number: int, contour: float, ceiling: float) -> LivePoints:
+        points, births = integrand.draw_prior(number, generator), np.full(number, contour)
+        scores = integrand.scores(points, ceiling)
+        return LivePoints(points, scores, births, generator.random(number))[scores.values > contour]
+
+    rows = _rising(stage(drawn := min(count, _FIRST_STAGE * size), -np.inf, np.inf))
+    while drawn < count:
+        row = -_STOCK * size
+        more = stage(drawn, rows.scores.values[row], rows.scores.ceiling(row))
+        rows, drawn = _rising(LivePoints.joined([rows, more])), 2 * drawn
+    return rows
 
 
 def _rising(rows: LivePoints) -> LivePoints:
@@ -72,12 +86,16 @@ def _rising(rows: LivePoints) -> LivePoints:
 
 
 def _take_evenly(
-    rows: LivePoints, count: int, generator: np.random.Generator
+    rows: LivePoints, count: int, contour: float, generator: np.random.Generator
 ) -> tuple[LivePoints, LivePoints]:
-    """Up to `count` of some sorted rows, and the rest.
+    """Up to `count` of some sorted rows, born in `contour`, and the rest of those inside it.
 
     Taken at even steps, their median marks half the volume as well as that of all the rows does.
     """
-    count = min(count, len(rows))
-    taken = ((np.arange(count) + generator.random()) * (len(rows) / max(count, 1))).astype(np.intp)
-    return rows[taken], rows[np.delete(np.arange(len(rows)), taken)]
+    rows = rows[rows.scores.values > contour]
+    ready = np.flatnonzero(rows.births <= contour)
+    count = min(count, len(ready))
+    steps = (np.arange(count) + generator.random()) * (len(ready) / max(count, 1))
+    born = rows[taken := ready[steps.astype(np.intp)]]
+    born.births[:] = contour
+    return born, rows[np.delete(np.arange(len(rows)), taken)]

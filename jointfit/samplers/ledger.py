@@ -38,20 +38,20 @@ class Ledger:
         self._unread = deque(self._saved_entries())
 
     def recording(
-        self, function: Callable[[FloatArray], _Answers], kind: type[_Answers], cost: int = 1
-    ) -> Callable[[FloatArray], _Answers]:
-        """`function`, with its answers saved. Each row counts as `cost` calls."""
+        self, function: Callable[..., _Answers], kind: type[_Answers], cost: int = 1
+    ) -> Callable[..., _Answers]:
+        """`function`, with its answers saved. Each row of its first argument is `cost` calls."""
         size = max(1, self._stretch // cost)
 
-        def recorded(rows: FloatArray) -> _Answers:
+        def recorded(rows: FloatArray, *others: object) -> _Answers:
             pieces = [rows[at : at + size] for at in range(0, len(rows), size)]
-            parts = [kind(*self._enter(function, piece, cost)) for piece in pieces]
-            return kind.joined(parts) if parts else function(rows)
+            parts = [kind(*self._enter(cost, function, piece, *others)) for piece in pieces]
+            return kind.joined(parts) if parts else function(rows, *others)
 
         return recorded
 
     def _enter(
-        self, function: Callable[[FloatArray], Rows], rows: FloatArray, cost: int
+        self, cost: int, function: Callable[..., Rows], rows: FloatArray, *others: object
     ) -> list[FloatArray | None]:
         if self._since_pause >= self._stretch:
             self._pause()
@@ -60,7 +60,10 @@ class Ledger:
         if self._unread and np.abs(np.subtract(self._unread[0][0], question)).max() > _SAME_POINTS:
             self._monitor.notice("its checkpoint was made with other arithmetic, so part is redone")
             self._unread.clear()
-        fields = self._unread.popleft()[1] if self._unread else [*vars(function(rows)).values()]
+        if self._unread:
+            fields = self._unread.popleft()[1]
+        else:
+            fields = [*vars(function(rows, *others)).values()]
         self._entries.append((question, fields))
         self._monitor.calls += math.ceil(cost * len(rows) / self._monitor.ranks)
         return [each if each is None else each.copy() for each in fields]

@@ -1,9 +1,10 @@
 """A mixture of Student-t distributions, from which the next points are proposed."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,6 @@ from jointfit._types import BoolArray, FloatArray, IndexArray
 from jointfit.likelihoods.integrand import wrapped
 from jointfit.samplers.kernel import student
 
-_BLOCK = 256  # Points at a time, so that the kernel's rows stay in the fastest cache.
 _SMALLEST_WIDTH = 1e-12
 _FIRST_STEPS = 6
 _PIECE = 30_000  # Points times components that are worth a thread.
@@ -58,7 +58,7 @@ class Mixture:
         centres: list[FloatArray] = []
         distance = np.full(len(points), 1e6)
         while len(centres) < size and (odds := weights * distance).any():
-            centres.append(points[generator.choice(len(points), p=odds / odds.sum())])
+            centres.append(points[_choose(odds, 1, generator)[0]])
             offsets = wrapped(points - centres[-1], periods)
             distance = np.minimum(distance, np.einsum("ni,ni->n", offsets, offsets))
         spread = np.average(offsets**2, axis=0, weights=weights) / 4 + _SMALLEST_WIDTH**2
@@ -87,7 +87,7 @@ class Mixture:
 
     def draw(self, count: int, generator: np.random.Generator) -> tuple[FloatArray, BoolArray]:
         """Independent points, and which of them are not lost."""
-        chosen = generator.choice(len(self), count, p=self.weights / self.weights.sum())
+        chosen = _choose(self.weights, count, generator)
         offsets = generator.standard_normal((count, len(self.periods)))
         offsets /= np.sqrt(generator.chisquare(self._freedom, count))[:, None]
         student.colour(self._factors, chosen, offsets)
@@ -96,26 +96,19 @@ class Mixture:
         return wrapped(self.means[chosen] + offsets, self.periods), np.asarray(is_kept)
 
     def log_density(self, points: FloatArray) -> FloatArray:
-        top = self._log_heights.max()
-        heights = np.exp(self._log_heights - top)
-        sums = [heights @ falloff for _, falloff in self._falloffs(points)]
-        return np.asarray(top + np.log(np.concatenate([[], *sums]) + 1e-300))
+        return np.asarray(self._log_heights.max() + np.log(self._densities(points, 1)[0]))
 
-    def shares(self, points: FloatArray) -> Iterator[tuple[slice, FloatArray, FloatArray]]:
-        """Block by block: the rows, and each component's falloff and share of the density."""
-        heights = np.exp(self._log_heights - self._log_heights.max())[:, None]
-        for rows, falloff in self._falloffs(points):
-            terms = heights * falloff
-            terms *= 1 / (terms.sum(axis=0) + 1e-300)
-            yield rows, falloff, terms
+    def shares(self, points: FloatArray) -> FloatArray:
+        """A row for each component, with its share of the density at each point."""
+        terms = self._densities(points, len(self))
+        return np.asarray(terms / terms.sum(axis=0))
 
     def refitted(self, points: FloatArray, weights: FloatArray) -> "Mixture":
         """One step of expectation-maximisation. A component with few points moves only a little."""
-        points, dimensions = np.ascontiguousarray(points), len(self.periods)
-        parts = pieces(len(points), max(_BLOCK, _PIECE // len(self)))
-        sums = in_parallel(lambda rows: self._gathered(points[rows], weights[rows]), parts)
-        mass, squares, moments = (np.sum(each, axis=0) for each in zip(*sums, strict=True))
-        moments += np.tril(moments, -1).swapaxes(1, 2)
+        dimensions, parts = len(self.periods), pieces(len(points), _PIECE // len(self) + 1)
+        found = in_parallel(lambda rows: self._gathered(points[rows], weights[rows]), parts)
+        sums, moments = (sum(others, first) for first, *others in zip(*found, strict=True))
+        mass, squares = sums.T
         moments /= moments[:, -1:, -1:] + 1e-300
         shifts = moments[:, -1, :-1]
         effective = (mass**2 / (squares + 1e-300))[:, None]
@@ -125,17 +118,25 @@ class Mixture:
         means = wrapped(self.means + trust * shifts, self.periods)
         return Mixture(mass / mass.sum(), means, scales, self.periods).select(mass > 0)
 
-    def _gathered(self, points: FloatArray, weights: FloatArray) -> tuple[FloatArray, ...]:
-        """For each component: its share of the weights, of their squares, and the moments."""
-        size = len(self.periods) + 1
-        mass, squares = np.zeros((2, len(self)))
-        moments, offset = np.zeros((len(self), size, size)), np.empty(size)
-        for rows, falloff, shares in self.shares(points):
-            mass += shares @ weights[rows]
-            squares += shares @ weights[rows] ** 2
-            block = points[rows], weights[rows], falloff, shares
-            student.gather_moments(self.means, self.periods, self._power, *block, offset, moments)
-        return mass, squares, moments
+    def _densities(self, points: FloatArray, rows: int) -> FloatArray:
+        """In units of the tallest component, and never quite zero."""
+        out = np.full((rows, len(points)), 1e-300)
+        student.add_densities(*self._for_kernel(points), out)
+        return out
+
+    def _gathered(self, points: FloatArray, weights: FloatArray) -> tuple[FloatArray, FloatArray]:
+        count, size = len(self), len(self.periods) + 1
+        memory = np.empty((count, student.BLOCK)), np.empty((count + 1, student.BLOCK))
+        found = np.zeros((count, 2)), np.zeros((count, size, size))
+        student.gather_moments(*self._for_kernel(points), weights.copy(), *memory, *found)
+        return found
+
+    def _for_kernel(self, points: FloatArray) -> tuple[Any, ...]:
+        _, size, padded = self._whiteners.shape
+        memory = np.empty((size, student.BLOCK)), np.zeros((padded + 2, student.BLOCK))
+        heights = np.exp(self._log_heights - self._log_heights.max())
+        components = self.means, self._whiteners, heights, self.periods, self._power
+        return *components, *memory, np.ascontiguousarray(points)
 
     @property
     def _power(self) -> int:
@@ -154,8 +155,10 @@ class Mixture:
 
     @cached_property
     def _whiteners(self) -> FloatArray:
-        padding = -len(self.periods) % student.STRIDE
-        return np.pad(np.tril(np.linalg.inv(self._factors)), [(0, 0), (0, 0), (0, padding)])
+        size = len(self.periods)
+        padded = np.zeros((len(self), size, size + -size % student.STRIDE))
+        padded[..., :size] = np.linalg.inv(self._factors) * np.tri(size)
+        return padded
 
     @cached_property
     def _log_heights(self) -> FloatArray:
@@ -163,12 +166,8 @@ class Mixture:
         log_volumes = np.log(math.sqrt(math.pi) * self._factors.diagonal(0, 1, 2)).sum(axis=1)
         return np.asarray(constant + np.log(self.weights / self.weights.sum()) - log_volumes)
 
-    def _falloffs(self, points: FloatArray) -> Iterator[tuple[slice, FloatArray]]:
-        scratch = np.zeros((self._whiteners.shape[2] + 2, _BLOCK))
-        components = self.means, self._whiteners, self.periods, self._power
-        for start in range(0, len(points), _BLOCK):
-            rows = slice(start, start + _BLOCK)
-            columns = points[rows].T.copy()
-            falloff = np.empty((len(self), columns.shape[1]))
-            student.falloffs(*components, columns, scratch, falloff)
-            yield rows, falloff
+
+def _choose(odds: FloatArray, count: int, generator: np.random.Generator) -> IndexArray:
+    """`generator.choice` without its checks, which take longer than the choice."""
+    totals = odds.cumsum()
+    return (totals / totals[-1]).searchsorted(generator.random(count), side="right")

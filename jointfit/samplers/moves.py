@@ -18,6 +18,9 @@ _MOST_COMPONENTS = 8
 _PRIOR_SHARE = 0.3  # Of the fresh draws of a single component.
 _STALE_SHARE = 0.1  # Moves stop early once no more points than this have yet to be drawn afresh.
 
+# Trials, the log odds of the way back, and whether all of each trial is new.
+_Proposals = Iterator[tuple[FloatArray, FloatArray, bool]]
+
 
 @dataclass(frozen=True)
 class LivePoints(Rows):
@@ -37,9 +40,10 @@ def spread_out(
     live: LivePoints,
     count: int,
     contour: float,
+    ceiling: float,
     generator: np.random.Generator,
 ) -> LivePoints:
-    """`count` new points, born inside `contour`.
+    """`count` new points, born inside `contour`, whose `Scores.ceiling` is given too.
 
     The families of live points are dealt into two halves, each of which guides the moves of the
     other's copies. A mixture fitted to the points that it moves, or to their relatives, would
@@ -50,52 +54,54 @@ def spread_out(
     families, family_of = np.unique(live.families, return_inverse=True)
     half_of = generator.permutation(len(families))[family_of] % 2
     parents = np.resize(generator.permutation(len(live)), count)
-    halves = []
-    for half in np.unique(half_of[parents]):
-        copies = live[parents[half_of[parents] == half]]
-        guides = live[half_of != half] if len(families) > 1 else live
-        halves.append(_moved(integrand, copies, guides.points, contour, generator))
-    return LivePoints.joined(halves)
+    born = live[parents[np.argsort(half_of[parents], kind="stable")]]
+    born.births[:] = contour
+    halves = [
+        _proposals(integrand, live.points[(half_of != half) | (len(families) == 1)], own, generator)
+        for half, own in enumerate(np.split(born.points, [np.count_nonzero(half_of[parents] == 0)]))
+        if len(own)
+    ]
+    _move(integrand, born, halves, ceiling, generator)
+    return born
 
 
-def _moved(
+def _move(
     integrand: Integrand,
     born: LivePoints,
-    guides: FloatArray,
-    contour: float,
+    halves: list[_Proposals],
+    ceiling: float,
     generator: np.random.Generator,
-) -> LivePoints:
-    """Move `born` in place. The `guides` come likeliest first."""
-    born.births[:] = contour
+) -> None:
+    """Move `born` in place. The halves go in step, so that their trials are scored together."""
     points, scores, count = born.points, born.scores, len(born)
     log_prior = integrand.log_prior(points)
     is_stale = np.ones(count, dtype=bool)
-    proposals = _proposals(integrand, guides, points, generator)
-    for move, (trials, log_ratio, is_whole) in enumerate(proposals):
+    for both in itertools.islice(zip(*halves, strict=True), _MOST_MOVES):
+        proposed, log_ratios, are_whole = zip(*both, strict=True)
+        trials, log_ratio = np.vstack(proposed), np.concatenate(log_ratios)
         trial_prior = integrand.log_prior(trials)
         # The test that needs no likelihood comes first, and saves many calls.
         rows = np.flatnonzero(
             trial_prior - log_prior + log_ratio > -generator.exponential(size=count)
         )
-        trial_scores = integrand.scores(trials[rows])
-        inside = trial_scores.values > contour
+        trial_scores = integrand.scores(trials[rows], ceiling)
+        inside = trial_scores.values > born.births[rows]
         rows = rows[inside]
         points[rows], scores[rows], log_prior[rows] = (
             trials[rows],
             trial_scores[inside],
             trial_prior[rows],
         )
-        is_stale[rows] &= not is_whole
-        if move + 1 >= _MOST_MOVES or is_stale.mean() < _STALE_SHARE:
+        is_stale[rows] &= not all(are_whole)
+        if is_stale.mean() < _STALE_SHARE:
             break
     born.families[~is_stale] = generator.random(np.count_nonzero(~is_stale))
-    return born
 
 
 def _proposals(
     integrand: Integrand, guides: FloatArray, points: FloatArray, generator: np.random.Generator
-) -> Iterator[tuple[FloatArray, FloatArray, bool]]:
-    """Trials from where `points` stand, the log odds of the way back, and whether all is new."""
+) -> _Proposals:
+    """Moves from where `points` stand at each step. The `guides` come likeliest first."""
     periods, dimensions = integrand.periods, integrand.dimensions
 
     def fitted_to(chosen: FloatArray) -> Mixture:

@@ -12,24 +12,24 @@ from jointfit._types import FloatArray
 from jointfit.errors import JointfitError, SamplerError
 from jointfit.workers.ranks import Ranks
 
-RowFunctions: TypeAlias = Sequence[Callable[[FloatArray], Any]]
+RowFunctions: TypeAlias = Sequence[Callable[..., Any]]
 
 
 @contextmanager
 def sharing(functions: RowFunctions, ranks: Ranks) -> Iterator[RowFunctions | None]:
-    """Each of `functions` takes an array, and gives `Rows`."""
+    """Each of `functions` takes an array first, and gives `Rows`."""
     communicator = ranks.communicator
 
-    def answer(which: int, rows: FloatArray) -> Any:
+    def answer(which: int, rows: FloatArray, *others: object) -> Any:
         try:
-            return functions[which](rows)
+            return functions[which](rows, *others)
         except JointfitError as error:
             return error
         except (Exception, SystemExit) as error:  # Leaving now would strand the other ranks.
             return SamplerError(f"Rank {ranks.rank} raised {error!r}.")
 
-    def shared(which: int, rows: FloatArray) -> Rows:
-        questions = [(which, piece) for piece in np.array_split(rows, ranks.size)]
+    def shared(which: int, rows: FloatArray, *others: object) -> Rows:
+        questions = [(which, piece, *others) for piece in np.array_split(rows, ranks.size)]
         parts: list[Rows] = communicator.gather(answer(*communicator.scatter(questions)))
         for part in parts:
             if isinstance(part, JointfitError):

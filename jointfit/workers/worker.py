@@ -7,6 +7,7 @@ import shutil
 import signal
 import subprocess
 import sys
+from collections.abc import Iterator
 from multiprocessing.connection import Connection, Pipe
 from pathlib import Path
 
@@ -15,9 +16,13 @@ from jointfit.workers.launcher import without_launcher
 from jointfit.workers.scratch import make_scratch
 from jointfit.workers.worker_main import NATIVE_LOG
 
+# Imports and the compiler make millions of lasting objects, which Python's usual 700 keeps sifting.
+GARBAGE_THRESHOLD = 100_000
+
 # multiprocessing would import the user's script again, which then needs a __main__ guard.
-_BOOTSTRAP = """\
-import json, pathlib, sys
+_BOOTSTRAP = f"""\
+import gc, json, pathlib, sys
+gc.set_threshold({GARBAGE_THRESHOLD})
 sys.path[:] = json.loads(sys.argv[1])
 from jointfit.workers.worker_main import serve
 serve(int(sys.argv[2]), pathlib.Path(sys.argv[3]))
@@ -77,6 +82,20 @@ class _Process:
         shutil.rmtree(self.scratch, ignore_errors=True)
 
 
+_spares: list[_Process] = []
+
+
+@contextlib.contextmanager
+def head_start() -> Iterator[None]:
+    """Start the first worker's process now, to do its imports while the caller does its own."""
+    _spares.append(_Process())
+    try:
+        yield
+    finally:
+        while _spares:
+            _spares.pop().kill()
+
+
 def _last_words(log: Path) -> str:
     try:
         after_banner = log.read_text(errors="replace").rpartition("*****")[2]
@@ -98,7 +117,7 @@ class Worker:
         return [self._process.connection] if self._process and self._busy else []
 
     def start(self, attempt: Attempt) -> None:
-        self._process = self._process or _Process()
+        self._process = self._process or (_spares.pop() if _spares else _Process())
         self._process.tasks += 1
         self._busy = True
         with contextlib.suppress(OSError):  # If it has died, `events` says so.

@@ -1,5 +1,6 @@
 """The inside of a worker process, which runs one attempt after another."""
 
+import importlib
 import os
 import queue
 import shutil
@@ -15,6 +16,7 @@ from jointfit.workers.events import Attempt, Cores, Event, Faulted
 from jointfit.workers.monitor import Monitor
 
 NATIVE_LOG = "log"
+_ALWAYS_NEEDED = ("jointfit.runs.sampling", "scipy.special")  # Imported before any attempt comes.
 
 
 def serve(descriptor: int, scratch: Path) -> NoReturn:
@@ -52,6 +54,8 @@ def serve(descriptor: int, scratch: Path) -> NoReturn:
         threading.Event().wait()
 
     threading.Thread(target=listen, daemon=True).start()
+    for module in _ALWAYS_NEEDED:
+        importlib.import_module(module)
     while True:
         attempt = attempts.get()
         os.ftruncate(1, 0)

@@ -24,9 +24,17 @@ _CANCELLATION = 1e-3
 
 @entry_point
 def chi2(
-    works: Records, memos: Records, table: FloatArray, channels: FloatArray, signal: FloatArray
+    works: Records,
+    memos: Records,
+    table: FloatArray,
+    channels: FloatArray,
+    ceiling: float,
+    signal: FloatArray,
 ) -> float:
-    """The least chi-squared of the data less `signal`, or NaN. Leaves the fit in `step`."""
+    """The least chi-squared of the data less `signal`, or NaN. Leaves the fit in `step`.
+
+    Once it is sure to pass `ceiling`, any number from there up is returned, and no fit is left.
+    """
     work = works[0]
     if len(signal) != work.channels:
         return math.nan
@@ -41,10 +49,12 @@ def chi2(
     if outside < _CANCELLATION * total:
         _subtract_step(work, channels, residual)
         outside = channel_dot(residual, residual)
+    if outside >= ceiling:  # The constraints can only add to it.
+        return outside
     free = work.terms - work.size
     for i in range(work.size):
         work.point[i] = work.origin[free + i] + work.step[free + i]
-    distance = search(work, memos, table)
+    distance = search(work, memos, table, math.sqrt(ceiling - outside))
     for i in range(work.size):
         work.step[free + i] -= work.best_gap[work.size - 1 - i if work.dual else i]
     return outside + distance**2

@@ -80,7 +80,7 @@ def constrain_step(work: Work, memos: Records, table: FloatArray) -> bool:
     size, free = work.size, work.terms - work.size
     for i in range(size):
         work.point[i] = work.origin[free + i] + work.step[free + i]
-    if math.isnan(search(work, memos, table)):
+    if math.isnan(search(work, memos, table, math.inf)):
         return False
     shift = work.trial
     for i in range(work.terms - 1, -1, -1):

@@ -7,14 +7,17 @@ Householder factorisation at each step is as cheap as an update and carries no o
 
 import math
 
+import numpy as np
+
 from jointfit._types import FloatArray
-from jointfit.compiled import compiled
-from jointfit.foregrounds.kernel.state import EPSILON, Work
+from jointfit.compiled import compiled, inlined
+from jointfit.foregrounds.kernel.state import EPSILON, MAX_TERMS, Work
 from jointfit.foregrounds.kernel.vectors import add, assign, dot, tail
 
 _TOLERANCE = 4 * EPSILON
 _LOOSEST_TOLERANCE = 1e-9
 _FLOOR = 1e-5  # A coordinate of the fit below this share of the point's may be pure rounding.
+_UNITS = np.eye(MAX_TERMS)
 _MAX_STEPS = 5000
 _STEPS_BEFORE_LOOSENING = 250
 
@@ -62,26 +65,28 @@ def project(work: Work, table: FloatArray, enough: float) -> float:
     return math.nan
 
 
-@compiled
+@inlined
 def steepest(
     work: Work, table: FloatArray, start: int, stop: int, tolerance: float
 ) -> tuple[int, float]:
     """The row of a span with the greatest gain, and that gain: zero if it is only rounding."""
-    best, best_gain = start, 0.0
+    best, best_gain = -1, 0.0 if work.dual else tolerance * work.gradient_length
     for row in range(start, stop):
         gain = dot(table[row], work.gradient)
         if gain > best_gain:
             best, best_gain = row, gain
-    if best_gain == 0:
-        return best, best_gain
-    if work.dual:
-        # Term by term, because the fit's coordinates differ by many orders of magnitude.
-        scale = 0.0
-        for i in range(work.size):
-            scale += abs(table[best, i]) * (abs(work.gradient[i]) + _FLOOR * abs(work.point[i]))
-    else:
-        scale = math.sqrt(dot(work.gradient, work.gradient))
-    return best, best_gain if best_gain > tolerance * scale else 0.0
+    if best >= 0 and work.dual and best_gain <= tolerance * _gain_scale(work, table[best]):
+        best = -1
+    return best, best_gain if best >= 0 else 0.0
+
+
+@compiled
+def _gain_scale(work: Work, constraint: FloatArray) -> float:
+    """Term by term, because the fit's coordinates differ by many orders of magnitude."""
+    scale = 0.0
+    for i in range(work.size):
+        scale += abs(constraint[i]) * (abs(work.gradient[i]) + _FLOOR * abs(work.point[i]))
+    return scale
 
 
 @compiled
@@ -110,34 +115,37 @@ def _factorise(work: Work, table: FloatArray) -> int:
         else:
             assign(factor[j], 1.0, table[work.active[j]])
     assign(factor[count], 1.0, work.target)
-    work.reflections = 0
+    reflections = 0
     for j in range(count):
-        column, reflector = factor[j], work.reflectors[work.reflections]
+        column, reflector = factor[j], work.reflectors[reflections]
         pivot = column[j]
         tail(reflector, j + 1, column)
         below = dot(reflector, reflector)
         if below > 0:
             diagonal = -math.copysign(math.sqrt(pivot * pivot + below), pivot)
-            column[j], reflector[j] = diagonal, pivot - diagonal
+            column[j] = diagonal
+            # Storing that one element would stall the next load of the whole vector.
+            add(reflector, pivot - diagonal, _UNITS[j])
             scale = 1 / (diagonal * (pivot - diagonal))
-            work.reflector_scales[work.reflections] = scale
-            work.reflections += 1
+            work.reflector_scales[reflections] = scale
+            reflections += 1
             for later in range(j + 1, count + 1):
                 other = factor[later]
                 add(other, scale * dot(reflector, other), reflector)
         elif pivot == 0:
             return j
+    work.reflections = reflections
     return -1
 
 
-@compiled
+@inlined
 def _advance(work: Work) -> int:
     """Move `amounts` towards least squares. Returns the place of the first to reach 0, or -1."""
     count = work.count
     leaving, fraction = -1, 1.0
     assign(work.scratch, 1.0, work.factor[count])
     for j in range(count - 1, -1, -1):
-        value = work.scratch[j] / work.factor[j, j]
+        value = work.scratch[j] * (1 / work.factor[j, j])  # This division waits for nothing.
         add(work.scratch, -value, work.factor[j])
         work.trial[j] = value
         if value <= 0:
@@ -162,6 +170,7 @@ def _find_gradient(work: Work) -> None:
             work.gradient[i] = dot(work.row_map[i], work.residual)
     else:
         assign(work.gradient, 1.0, work.residual)
+    work.gradient_length = math.sqrt(dot(work.gradient, work.gradient))
 
 
 @compiled

@@ -17,7 +17,7 @@ that the node is at least u·c away, which dismisses most nodes with one dot pro
 import math
 
 from jointfit._types import FloatArray
-from jointfit.compiled import compiled
+from jointfit.compiled import compiled, inlined
 from jointfit.foregrounds.kernel.projection import multiply, project, steepest, unreflect
 from jointfit.foregrounds.kernel.state import EPSILON, Memo, Records, Work
 from jointfit.foregrounds.kernel.vectors import assign, dot
@@ -27,8 +27,11 @@ _LONGEST_REST = 1 << 14
 
 
 @compiled
-def search(work: Work, memos: Records, table: FloatArray) -> float:
-    """The distance from `point` to the nearest cone, or NaN. Sets the `best_` fields."""
+def search(work: Work, memos: Records, table: FloatArray, enough: float) -> float:
+    """The distance from `point` to the nearest cone, or NaN. Sets the `best_` fields.
+
+    If no cone is nearer than `enough`, it returns that, and those fields mean nothing.
+    """
     if work.levels == 0:
         return 0.0
     # Distances this close to each other, or to zero, differ only by rounding.
@@ -36,7 +39,7 @@ def search(work: Work, memos: Records, table: FloatArray) -> float:
     if not slack < math.inf:
         return math.nan
     negligible = 0.0 if work.weighted else EPSILON * math.sqrt(dot(work.origin, work.origin))
-    best = unsolved = math.inf
+    best, unsolved = enough, math.inf
     work.count = 0
     waiting = _push_children(work, memos, 0, -1, work.levels + 1, 0.0)
     while waiting > 0 and best > negligible:
@@ -187,7 +190,7 @@ def _remember(work: Work, memo: Memo) -> None:
         assign(memo.certificate, 1 / math.sqrt(square), work.scratch)
 
 
-@compiled
+@inlined
 def _proven_distance(work: Work, memo: Memo) -> float:
     """A lower bound on the distance to a node, from its certificate."""
     bound: float = dot(memo.certificate, work.point)
@@ -197,7 +200,7 @@ def _proven_distance(work: Work, memo: Memo) -> float:
     return bound
 
 
-@compiled
+@inlined
 def _push_children(
     work: Work, memos: Records, waiting: int, node: int, height: int, bound: float
 ) -> int:

@@ -63,6 +63,7 @@ WORK = np.dtype(
         ("accepted", *_VECTOR),
         ("descent", *_VECTOR),
         # Sizes and switches.
+        ("gradient_length", np.float64),
         ("channels", np.int64),
         ("terms", np.int64),
         ("size", np.int64),

@@ -5,6 +5,7 @@ spend longer on set-up and remainders than on arithmetic, and take twice as long
 """
 
 from collections.abc import Callable
+from functools import partial, reduce
 from typing import Any
 
 from llvmlite import ir  # type: ignore[import-untyped]
@@ -74,9 +75,9 @@ def _store(builder: Any, vector: Any, chunks: list[Any]) -> None:
 def dot(builder: Any, first: Any, second: Any) -> Any:
     """dot(first, second) is first @ second."""
     pairs = zip(_load(builder, first), _load(builder, second), strict=True)
-    total, *others = (builder.fmul(*pair, flags=_FUSED) for pair in pairs)
-    for product in others:
-        total = builder.fadd(total, product, flags=_FUSED)
+    products = [builder.fmul(*pair, flags=_FUSED) for pair in pairs]
+    plus = partial(builder.fadd, flags=_FUSED)
+    total = plus(reduce(plus, products[::2]), reduce(plus, products[1::2]))  # Two run at once.
     for swap in ([2, 3, 0, 1], [1, 0, 3, 2]):
         total = builder.fadd(total, builder.shuffle_vector(total, total, _lanes(swap)))
     return builder.extract_element(total, _index(0))

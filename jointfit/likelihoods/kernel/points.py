@@ -31,6 +31,7 @@ def fit_points(  # noqa: C901  Each kernel needs a branch of its own, for numba 
     tables: FloatArray,
     has_memory: bool | None,
     signal: FloatArray,
+    ceiling: float,
     thetas: FloatArray,
     curves: FloatArray,
     chi2: FloatArray,
@@ -39,6 +40,8 @@ def fit_points(  # noqa: C901  Each kernel needs a branch of its own, for numba 
     residuals: FloatArray,
 ) -> None:
     """Fill in the least chi-squared of each row of `thetas`, or NaN.
+
+    The `fixed` solver gives up on any that is sure to pass `ceiling`.
 
     If the `noise` has a sampled shape, it sets the `whitener` at each point, and its determinant
     goes into `constants`. So does the integral over any `prior` of the foreground.
@@ -61,7 +64,7 @@ def fit_points(  # noqa: C901  Each kernel needs a branch of its own, for numba 
         if fixed is not None:
             works, memos, table, channels = fixed
             solve_lower(factor, signal)
-            chi2[point] = linear.chi2(works, memos, table, channels, signal)
+            chi2[point] = linear.chi2(works, memos, table, channels, ceiling, signal)
             if residuals.shape[1]:
                 linear.set_residuals(works[0], channels, signal)
             left = channels[linear.RESIDUAL]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jointfit._types import FloatArray
-from jointfit.compiled import entry_point, inlined
+from jointfit.compiled import array_entry_point, entry_point, inlined
 from jointfit.models.kernel.shapes import nonzero
 from jointfit.priors import SMALLEST_TAIL
 
@@ -108,7 +108,7 @@ def apply_priors(
     return True
 
 
-@entry_point
+@array_entry_point
 def apply_to_points(
     axes: NDArray[np.void], cubes: FloatArray, thetas: FloatArray, complete: bool
 ) -> int:
