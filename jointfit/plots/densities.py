@@ -1,6 +1,6 @@
 """Kernel density estimates of draws whose weights sum to 1, on grids.
 
-A Gaussian kernel is a product over the axes, so a whole grid is one matrix product. anesthetic's
+A Gaussian kernel is a product over the axes, so smoothing a histogram is a matrix product. anesthetic's
 estimates, which take each grid point in turn, would be half the time of a report.
 """
 
@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jointfit._types import FloatArray
+from jointfit._types import FloatArray, IndexArray
 from jointfit.evidence.statistics import effective_samples, mean_and_deviation
 
-_CURVE_POINTS, _MAP_POINTS = 200, 56
+_CURVE_POINTS, _MAP_POINTS, _BINS = 200, 56, 255
 _THIN = 0.8  # A correlation beyond which the grid and the kernels lean along the ridge.
 _EDGE_WEIGHT = 0.01  # Draws that crowd an end by more than this were cut off there.
 _LEAST_WIDTH = 1e-12  # Of the values' size. It gives draws that are all equal a spike.
@@ -33,8 +33,8 @@ class DensityMap(NamedTuple):
 
 def density_curve(values: FloatArray, weights: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Points that span the values, and the density there, with a peak of 1."""
-    grid, kernels = _kernels(values, weights, _CURVE_POINTS, dimensions=1)
-    density = np.maximum(kernels @ weights, 0)
+    grid, kernels, bins = _smoothing(values, weights, _CURVE_POINTS, dimensions=1)
+    density = np.maximum(kernels @ np.bincount(bins, weights, _BINS), 0)
     return grid, density / density.max()
 
 
@@ -46,10 +46,11 @@ def density_map(x: FloatArray, y: FloatArray, weights: FloatArray) -> DensityMap
         # Only the edges of the axis that does not lean stay in line with the grid.
         up, across, density = density_map(y, x, weights)
         return DensityMap(across, up, density)
-    (across, columns), (up, rows) = (
-        _kernels(values, weights, _MAP_POINTS, dimensions=2) for values in (x, y - lean * x)
+    (across, columns, x_bins), (up, rows, y_bins) = (
+        _smoothing(values, weights, _MAP_POINTS, dimensions=2) for values in (x, y - lean * x)
     )
-    density = np.pad(np.maximum(rows * weights @ columns.T, 0), 1)
+    histogram = np.bincount(y_bins * _BINS + x_bins, weights, _BINS**2).reshape(_BINS, _BINS)
+    density = np.pad(np.maximum(rows @ histogram @ columns.T, 0), 1)
     across, up = np.meshgrid(np.pad(across, 1, "edge"), np.pad(up, 1, "edge"))
     up = np.clip(up + lean * across, y.min(), y.max()) if lean else up
     return DensityMap(across, up, density / density.max())
@@ -61,10 +62,10 @@ def _crowding(values: FloatArray, weights: FloatArray) -> FloatArray:
     return np.asarray((np.abs(values - [[values.min()], [values.max()]]) < reach) @ weights)
 
 
-def _kernels(
+def _smoothing(
     values: FloatArray, weights: FloatArray, size: int, dimensions: int
-) -> tuple[FloatArray, FloatArray]:
-    """A grid over the values, and a row for each of its points with every value's kernel there.
+) -> tuple[FloatArray, FloatArray, IndexArray]:
+    """A grid over the values, each bin's kernel at each of its points, and each value's bin.
 
     The width follows Scott's rule. At an edge, a linear term makes up for the part of the kernel
     that is cut off (Jones 1993), so that a posterior can peak at the bound of its prior.
@@ -80,6 +81,8 @@ def _kernels(
     heights = np.exp(-(ends**2) / 2) / math.sqrt(math.tau)
     mass = np.diff(np.vectorize(math.erf)(ends / math.sqrt(2)), axis=0).T / 2
     first, second = -np.diff(heights, axis=0).T, mass - np.diff(ends * heights, axis=0).T
-    offsets = (values - grid[:, None]) / width
+    step = (grid[-1] - grid[0]) / _BINS
+    offsets = (grid[0] + step * (np.arange(_BINS) + 0.5) - grid[:, None]) / width
     kernels = np.exp(-np.minimum(offsets**2, 100) / 2)
-    return grid, kernels * (second - first * offsets) / (mass * second - first**2)
+    kernels *= (second - first * offsets) / (mass * second - first**2)
+    return grid, kernels, np.minimum((values - grid[0]) / step, _BINS - 1).astype(np.intp)

@@ -240,7 +240,7 @@ def _new_panels(
     figure.set_layout_engine("none")
     grid, names = figure.add_gridspec(count, count, wspace=0, hspace=0, **margins), list(labels)
     panels: _Panels = {}
-    for row, column in zip(*np.tril_indices(count), strict=True):
+    for row, column in np.transpose(np.tril_indices(count)).tolist():
         across, up = names[column], names[row]
         above, beside = panels.get((across, across)), panels.get((names[0], up))
         panels[across, up] = ax = figure.add_subplot(

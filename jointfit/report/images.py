@@ -10,6 +10,12 @@ import matplotlib
 from matplotlib.figure import Figure
 
 _PIXELS_PER_INCH = 96
+_STYLE: dict[Any, Any] = {
+    "svg.fonttype": "path",
+    "svg.hashsalt": "jointfit",  # With this and no date, the same run always gives the same page.
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
+}
 
 
 @dataclass(frozen=True)
@@ -24,8 +30,10 @@ class Image:
 def embedded(figure: Figure, text: str, **options: Any) -> Image:
     """As SVG, which is sharp at any size. Its letters are outlines, so it needs no font."""
     content = io.BytesIO()
-    # With a fixed salt and no date, the same run always gives the same page.
-    with matplotlib.rc_context({"svg.fonttype": "path", "svg.hashsalt": "jointfit"}):
+    with matplotlib.rc_context(_STYLE):
+        if layout := figure.get_layout_engine():
+            layout.execute(figure)  # savefig would draw the whole figure once more for this.
+            figure.set_layout_engine(None)
         figure.savefig(content, format="svg", dpi=150, metadata={"Date": None}, **options)
     source = f"data:image/svg+xml;base64,{base64.b64encode(content.getvalue()).decode()}"
     return Image(source, round(_PIXELS_PER_INCH * figure.get_figwidth()), text)

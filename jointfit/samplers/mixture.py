@@ -1,10 +1,9 @@
 """A mixture of Student-t distributions, from which the next points are proposed."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -121,22 +120,22 @@ class Mixture:
     def _densities(self, points: FloatArray, rows: int) -> FloatArray:
         """In units of the tallest component, and never quite zero."""
         out = np.full((rows, len(points)), 1e-300)
-        student.add_densities(*self._for_kernel(points), out)
+        self._call(student.add_densities, points, out)
         return out
 
     def _gathered(self, points: FloatArray, weights: FloatArray) -> tuple[FloatArray, FloatArray]:
         count, size = len(self), len(self.periods) + 1
         memory = np.empty((count, student.BLOCK)), np.empty((count + 1, student.BLOCK))
         found = np.zeros((count, 2)), np.zeros((count, size, size))
-        student.gather_moments(*self._for_kernel(points), weights.copy(), *memory, *found)
+        self._call(student.gather_moments, points, weights.copy(), *memory, *found)
         return found
 
-    def _for_kernel(self, points: FloatArray) -> tuple[Any, ...]:
+    def _call(self, kernel: Callable[..., None], points: FloatArray, *others: FloatArray) -> None:
         _, size, padded = self._whiteners.shape
         memory = np.empty((size, student.BLOCK)), np.zeros((padded + 2, student.BLOCK))
         heights = np.exp(self._log_heights - self._log_heights.max())
         components = self.means, self._whiteners, heights, self.periods, self._power
-        return *components, *memory, np.ascontiguousarray(points)
+        kernel(*components, *memory, np.ascontiguousarray(points), *others)
 
     @property
     def _power(self) -> int:
@@ -170,4 +169,4 @@ class Mixture:
 def _choose(odds: FloatArray, count: int, generator: np.random.Generator) -> IndexArray:
     """`generator.choice` without its checks, which take longer than the choice."""
     totals = odds.cumsum()
-    return (totals / totals[-1]).searchsorted(generator.random(count), side="right")
+    return np.asarray((totals / totals[-1]).searchsorted(generator.random(count), side="right"))
