@@ -1,6 +1,5 @@
 """`run`, `report` and `init`. Each returns its exit status."""
 
-from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +22,7 @@ def run(
 ) -> int:
     launch = detect_launch()
     cores = 1 if launch else flags["processes"] or available_cores()
-    with head_start() if cores > 1 else nullcontext():
+    with head_start(cores):
         from jointfit.runs.compiling import compiling
 
         # Reading a job compiles its models if it simulates a spectrum.

@@ -20,6 +20,9 @@ INPUT_VECTOR = numba.types.Array(numba.float64, 1, "A", readonly=True)
 INPUT_MATRIX = numba.types.Array(numba.float64, 2, "A", readonly=True)
 VECTOR, MATRIX = numba.float64[::1], numba.float64[:, ::1]
 
+# A kernel that is passed a literal integer is compiled once more for it. This hides the literal.
+variable = cast(Callable[[int], int], numba.int64)
+
 _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract", "reassoc", "nsz"},  # Sums may vectorise, and NaN keeps its meaning.

@@ -1,7 +1,7 @@
 """Kernel density estimates of draws whose weights sum to 1, on grids.
 
-A Gaussian kernel is a product over the axes, so smoothing a histogram is a matrix product. anesthetic's
-estimates, which take each grid point in turn, would be half the time of a report.
+A Gaussian kernel is a product over the axes, so smoothing a histogram is a matrix product.
+anesthetic's estimates, which take each grid point in turn, would double the time of a report.
 """
 
 import math

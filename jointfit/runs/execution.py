@@ -1,5 +1,6 @@
 """Carries out a request in the leading process, storing each run as it finishes."""
 
+from contextlib import ExitStack
 from dataclasses import dataclass
 
 from jointfit.chains.encoding import folder_name
@@ -19,6 +20,7 @@ from jointfit.samplers.seeds import Stream
 from jointfit.workers.pool import Pool
 from jointfit.workers.progress import say
 from jointfit.workers.tasks import Task
+from jointfit.workers.worker import head_start
 
 
 @dataclass(frozen=True)
@@ -28,8 +30,14 @@ class Completed:
 
 
 def execute(request: Request, pool: Pool) -> Completed:
-    with compiling(pool.cores, quiet=pool.execution.quiet):
-        parameters = request.count_parameters()
+    with ExitStack() as stack:
+        with compiling(pool.cores, quiet=pool.execution.quiet):
+            stack.enter_context(head_start(pool.cores))
+            parameters = request.count_parameters()
+        return _run_and_store(request, parameters, pool)
+
+
+def _run_and_store(request: Request, parameters: dict[str, int], pool: Pool) -> Completed:
     errors: list[JointfitError] = []
     with open_for_writing(request.output) as output:
         plan = make_plan(output, request.manifest, force=request.force)

@@ -86,9 +86,10 @@ _spares: list[_Process] = []
 
 
 @contextlib.contextmanager
-def head_start() -> Iterator[None]:
-    """Start the first worker's process now, to do its imports while the caller does its own."""
-    _spares.append(_Process())
+def head_start(cores: int) -> Iterator[None]:
+    """Give an idle core the first worker's process now, so that its imports are done in time."""
+    if cores > 1 and not _spares:
+        _spares.append(_Process())
     try:
         yield
     finally:

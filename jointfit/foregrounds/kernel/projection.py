@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from jointfit._types import FloatArray
-from jointfit.compiled import compiled, inlined
+from jointfit.compiled import compiled, inlined, variable
 from jointfit.foregrounds.kernel.state import EPSILON, MAX_TERMS, Work
 from jointfit.foregrounds.kernel.vectors import add, assign, dot, tail
 
@@ -51,7 +51,7 @@ def project(work: Work, table: FloatArray, enough: float) -> float:
         _find_gradient(work)
         if dot(work.spanned, work.spanned) >= enough * enough:
             return tolerance
-        row, gain = -1, 0.0
+        row, gain = variable(-1), 0.0
         for span in range(work.span_count):
             start, stop = work.spans[span, 0], work.spans[span, 1]
             candidate, candidate_gain = steepest(work, table, start, stop, tolerance)

@@ -16,13 +16,16 @@ that the node is at least u·c away, which dismisses most nodes with one dot pro
 
 import math
 
+import numpy as np
+
 from jointfit._types import FloatArray
-from jointfit.compiled import compiled, inlined
+from jointfit.compiled import compiled, inlined, variable
 from jointfit.foregrounds.kernel.projection import multiply, project, steepest, unreflect
-from jointfit.foregrounds.kernel.state import EPSILON, Memo, Records, Work
+from jointfit.foregrounds.kernel.state import EPSILON, MAX_TERMS, Memo, Records, Work
 from jointfit.foregrounds.kernel.vectors import assign, dot
 
 FEASIBLE, INFEASIBLE, UNSOLVED = range(3)
+_ONES = np.ones(MAX_TERMS)
 _LONGEST_REST = 1 << 14
 
 
@@ -41,7 +44,7 @@ def search(work: Work, memos: Records, table: FloatArray, enough: float) -> floa
     negligible = 0.0 if work.weighted else EPSILON * math.sqrt(dot(work.origin, work.origin))
     best, unsolved = enough, math.inf
     work.count = 0
-    waiting = _push_children(work, memos, 0, -1, work.levels + 1, 0.0)
+    waiting = _push_children(work, memos, variable(0), variable(-1), work.levels + 1, 0.0)
     while waiting > 0 and best > negligible:
         waiting -= 1
         node, height = work.pending[waiting, 0], work.pending[waiting, 1]
@@ -123,7 +126,7 @@ def _offer_rows(work: Work, node: int, height: int) -> None:
 @compiled
 def _warm_start(work: Work, memo: Memo) -> None:
     """Start from the node's last active rows, or else from the latest that it can use."""
-    work.amounts[:] = 1.0  # Any positive amounts are a feasible start.
+    assign(work.amounts, 1.0, _ONES)  # Any positive amounts are a feasible start.
     if memo.count > 0:
         work.count = memo.count
         for j in range(work.count):

@@ -11,7 +11,7 @@ vectorise. `scratch` has two more rows than a padded whitener has columns, and s
 import numpy as np
 
 from jointfit._types import FloatArray, IndexArray
-from jointfit.compiled import array_entry_point, compiled
+from jointfit.compiled import array_entry_point, compiled, variable
 
 BLOCK = 256  # Few enough points for the fastest cache.
 STRIDE = 4  # Axes whitened in one pass over the points.
@@ -85,7 +85,7 @@ def gather_moments(
                 squares += terms[k, n] * own[n] * own[n]
             sums[k, 0] += mass
             sums[k, 1] += squares
-            kept = 0
+            kept = variable(0)
             for n in range(count):
                 if terms[k, n] > _NEGLIGIBLE_SHARE:
                     pulls[kept] = own[n] * terms[k, n] * closeness[k, n]
