@@ -127,8 +127,7 @@ class Integrand:
         from scipy.special import ndtr
 
         points = self.in_order(np.clip(points, self._low, self._high))
-        cubes, wraps = np.empty(points.shape), self.periods > 0
-        cubes[:, ~wraps] = ndtr(points[:, ~wraps])
+        cubes, wraps = np.asarray(ndtr(points)), self.periods > 0
         turns = points[:, wraps] / _CIRCLE
         cubes[:, wraps] = turns - np.floor(turns)
         for twins in self._twins:
@@ -148,7 +147,8 @@ class Integrand:
 
 
 def _out_of_order(points: FloatArray, twins: Twins) -> BoolArray:
-    return np.asarray((np.diff(points[:, twins.rising]) < 0).any(axis=1))
+    rising = points.T[twins.rising]
+    return np.asarray((rising[1:] < rising[:-1]).any(axis=0))
 
 
 def wrapped(points: FloatArray, periods: FloatArray) -> FloatArray:

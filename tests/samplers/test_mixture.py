@@ -37,3 +37,15 @@ def test_a_fit_finds_a_narrow_peak_across_the_ends_of_a_circle():
     fitted = Mixture.fitted_to(points, np.ones(2000), np.array([2.0]), 1, generator)
     assert abs(fitted.means[0, 0]) == pytest.approx(1, abs=0.002)
     assert np.sqrt(fitted.scales[0, 0, 0]) == pytest.approx(0.01, rel=0.2)
+
+
+def test_shares_and_a_refit_agree_with_the_components_own_densities():
+    generator = np.random.default_rng(0)
+    points, weights = generator.standard_normal((700, 5)), generator.random(700)
+    mixture = Mixture.fitted_to(points, weights, np.array([0, 0, 3.0, 0, 0]), 3, generator)
+    alone = np.exp([mixture.select([k]).log_density(points) for k in range(3)])
+    terms = mixture.weights[:, None] * alone
+    shares = terms / terms.sum(axis=0)
+    np.testing.assert_allclose(mixture.shares(points), shares)
+    refitted = mixture.refitted(points, weights)
+    np.testing.assert_allclose(refitted.weights, shares @ weights / weights.sum())

@@ -1,8 +1,11 @@
 """A run that has spare cores uses them, and gives the same digits."""
 
+import pickle
 import threading
+from contextlib import closing
 
 import numpy as np
+import psutil
 import pytest
 
 import jointfit as jf
@@ -10,9 +13,10 @@ import problems
 from jointfit import _threads
 from jointfit.likelihoods.marginal import Marginal
 from jointfit.models import Function
+from jointfit.workers.events import Attempt
 from jointfit.workers.options import Execution
 from jointfit.workers.pool import Pool, available_cores
-from jointfit.workers.worker import Worker
+from jointfit.workers.worker import Worker, head_start
 
 MODEL = problems.TROUGH + problems.RIPPLE
 SPECTRA = {name: problems.make_spectrum(seed) for seed, name in enumerate("abc")}
@@ -86,3 +90,16 @@ def test_a_lone_run_is_lent_every_core_and_gives_the_same_files(monkeypatch):
 
 def test_more_workers_than_cores_are_not_more_cores():
     assert Pool(Execution(), available_cores() + 5).cores == available_cores()
+
+
+@pytest.mark.parametrize(("cores", "early"), [(1, 0), (8, 1)])
+def test_a_head_start_is_one_process_that_a_worker_takes_over(cores, early):
+    children = psutil.Process().children
+    with head_start(cores), head_start(cores):
+        assert len(children()) == early
+        with closing(Worker()) as worker:
+            worker.start(Attempt(pickle.dumps(id), None, (), 60, 60))
+            assert len(children()) == 1
+    with head_start(cores):
+        pass
+    assert children() == []
