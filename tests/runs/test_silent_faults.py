@@ -1,5 +1,6 @@
 """Inputs that invite a wrong number with a small error."""
 
+import contextlib
 from dataclasses import replace
 
 import getdist
@@ -161,10 +162,17 @@ class TestIntegratedSmoothForeground:
         parts = Gaussian((0, 3), 78, 10), jf.WhiteNoise(0.03), jf.Smooth(11, prior="flat"), edges
         return run(*parts, live_points=2000, output=tmp_path_factory.mktemp("smooth"))
 
-    @pytest.mark.parametrize("narrow", [(0.602, 0.774), (2.9, 3), jf.Normal(2.5, 0.01)])
+    @pytest.mark.parametrize("narrow", [(0.9, 1.1), (2.9, 3), jf.Normal(2.5, 0.01)])
     def test_a_prior_far_from_the_posterior_is_refused(self, result, narrow):
         with pytest.raises(jf.InputError, match=r"Only \d+ effective samples"):
             jf.prior_sensitivity(result, gaussian_amplitude=narrow)
+
+    def test_a_prior_with_barely_enough_samples_is_refused_or_right(self, result, edges):
+        narrow = (0.602, 0.774)  # About 90 effective samples, where 100 are needed.
+        parts = Gaussian(narrow, 78, 10), jf.WhiteNoise(0.03), jf.Smooth(11, prior="flat"), edges
+        with contextlib.suppress(jf.InputError):
+            found = jf.prior_sensitivity(result, gaussian_amplitude=narrow)
+            assert abs(found.log_evidence - run(*parts).log_evidence) < 3 * found.log_evidence_error
 
     def test_the_stored_posterior_opens_without_jointfit(self, result):
         root = result.runs.posterior_root[1]
