@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 
 import jointfit as jf
-from common import FOREGROUND, NOISE, RIPPLE, TROUGH, verdict
+from common import FOREGROUND, NOISE, RIPPLE, TROUGH, maxsmooth_seconds, verdict
 from jointfit.models import Function
 from jointfit.models.evaluation import Evaluator
 
@@ -81,7 +81,7 @@ def call_seconds(*problem: Any, calls: int = 2000) -> float:
     return seconds_each(likelihood, prior_draws(likelihood, calls))
 
 
-def maxsmooth_seconds(spectrum: jf.Spectrum, terms: int, options: dict[str, Any]) -> float | None:
+def their_fit_seconds(spectrum: jf.Spectrum, terms: int, options: dict[str, Any]) -> float | None:
     """The time of one fit, or None if maxsmooth cannot make it."""
     from maxsmooth.DCF import smooth
 
@@ -115,9 +115,9 @@ def against_maxsmooth(spectrum: jf.Spectrum) -> None:
     print("One likelihood call")
     fits = {}
     for label, foreground, options, target in CASES:
-        theirs, note = maxsmooth_seconds(spectrum, foreground.terms, options), ""
+        theirs, note = their_fit_seconds(spectrum, foreground.terms, options), ""
         if theirs is None:
-            theirs, note = maxsmooth_seconds(spectrum, foreground.terms, {}), " (default basis)"
+            theirs, note = their_fit_seconds(spectrum, foreground.terms, {}), " (default basis)"
         if theirs is None:
             sys.exit(f"maxsmooth failed at {label}.")
         fits[foreground] = theirs
@@ -129,7 +129,7 @@ def against_maxsmooth(spectrum: jf.Spectrum) -> None:
     likelihood = jf.Likelihood(spectrum, FOREGROUND, MODEL, NOISE)
     cubes = np.random.default_rng(0).random((BATCHES, 1, 20_000, len(likelihood.names)))
     each = seconds_each(lambda cube: likelihood(likelihood.prior_transform(cube)), cubes) / 20_000
-    show_speed_up("11 terms", each, fits[FOREGROUND], 150_000)
+    show_speed_up("11 terms", each, maxsmooth_seconds(spectrum), 200_000, " (seeded mean)")
 
     print("One fit, set-up included, with the kernel compiled")
     first = seconds_each(lambda terms: jf.Smooth(terms).fit(spectrum), [[11]] * BATCHES)

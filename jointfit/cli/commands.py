@@ -5,6 +5,7 @@ from typing import Any
 
 import jointfit
 from jointfit.errors import StorageError
+from jointfit.runs import WORKER_MODULES
 from jointfit.workers.launcher import detect_launch
 from jointfit.workers.pool import available_cores
 from jointfit.workers.worker import head_start
@@ -22,7 +23,7 @@ def run(
 ) -> int:
     launch = detect_launch()
     cores = 1 if launch else flags["processes"] or available_cores()
-    with head_start(cores):
+    with head_start(cores, *WORKER_MODULES):
         from jointfit.runs.compiling import compiling
 
         # Reading a job compiles its models if it simulates a spectrum.

@@ -11,6 +11,7 @@ from jointfit.errors import JointfitError
 from jointfit.likelihoods.spectra import account_of
 from jointfit.results.comparison import Comparison
 from jointfit.results.loading import read_comparison
+from jointfit.runs import WORKER_MODULES
 from jointfit.runs.compiling import compiling
 from jointfit.runs.plan import Plan, make_plan
 from jointfit.runs.request import Request
@@ -32,7 +33,7 @@ class Completed:
 def execute(request: Request, pool: Pool) -> Completed:
     with ExitStack() as stack:
         with compiling(pool.cores, quiet=pool.execution.quiet):
-            stack.enter_context(head_start(pool.cores))
+            stack.enter_context(head_start(pool.cores, *WORKER_MODULES))
             parameters = request.count_parameters()
         return _run_and_store(request, parameters, pool)
 

@@ -25,7 +25,7 @@ import gc, json, pathlib, sys
 gc.set_threshold({GARBAGE_THRESHOLD})
 sys.path[:] = json.loads(sys.argv[1])
 from jointfit.workers.worker_main import serve
-serve(int(sys.argv[2]), pathlib.Path(sys.argv[3]))
+serve(int(sys.argv[2]), pathlib.Path(sys.argv[3]), *sys.argv[4:])
 """
 
 _ENVIRONMENT = {
@@ -44,7 +44,7 @@ _TASKS_PER_PROCESS = 50
 
 
 class _Process:
-    def __init__(self) -> None:
+    def __init__(self, *modules: str) -> None:
         self.scratch = make_scratch()
         self.tasks, self.cores = 0, 1
         self.connection, far_end = Pipe()
@@ -59,6 +59,7 @@ class _Process:
                     paths,
                     str(far_end.fileno()),
                     self.scratch,
+                    *modules,
                 ],
                 stdin=subprocess.DEVNULL,
                 pass_fds=[far_end.fileno()],
@@ -86,10 +87,10 @@ _spares: list[_Process] = []
 
 
 @contextlib.contextmanager
-def head_start(cores: int) -> Iterator[None]:
-    """Give an idle core the first worker's process now, so that its imports are done in time."""
+def head_start(cores: int, *modules: str) -> Iterator[None]:
+    """Give an idle core the first worker's process now, to import `modules` in good time."""
     if cores > 1 and not _spares:
-        _spares.append(_Process())
+        _spares.append(_Process(*modules))
     try:
         yield
     finally:

@@ -16,10 +16,10 @@ from jointfit.workers.events import Attempt, Cores, Event, Faulted
 from jointfit.workers.monitor import Monitor
 
 NATIVE_LOG = "log"
-_ALWAYS_NEEDED = ("jointfit.runs.sampling", "scipy.special")  # Imported before any attempt comes.
 
 
-def serve(descriptor: int, scratch: Path) -> NoReturn:
+def serve(descriptor: int, scratch: Path, *modules: str) -> NoReturn:
+    """The `modules` are imported while it waits for its first attempt."""
     connection = Connection(descriptor)
     os.set_inheritable(descriptor, False)
     signal.signal(signal.SIGINT, signal.SIG_DFL)
@@ -54,7 +54,7 @@ def serve(descriptor: int, scratch: Path) -> NoReturn:
         threading.Event().wait()
 
     threading.Thread(target=listen, daemon=True).start()
-    for module in _ALWAYS_NEEDED:
+    for module in modules:
         importlib.import_module(module)
     while True:
         attempt = attempts.get()
