@@ -36,7 +36,7 @@ _ENVIRONMENT = {
     "VECLIB_MAXIMUM_THREADS": "1",
     "GFORTRAN_UNBUFFERED_PRECONNECTED": "y",
     "GFORTRAN_ERROR_BACKTRACE": "n",
-    "MPLBACKEND": "agg",  # pymultinest imports pyplot, which must not look for a notebook.
+    "MPLBACKEND": "agg",  # If a model imports pyplot, that must not look for a notebook.
 }
 
 # Starting a process takes seconds, but leaks in a sampler or a model must not add up.

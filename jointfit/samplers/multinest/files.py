@@ -30,7 +30,7 @@ _FLAT = 1e-4
 def read_table(path: Path, columns: int) -> FloatArray:
     """The leading columns of one of MultiNest's tables."""
     # Fortran drops the E of a three-digit exponent, as in 0.5-310.
-    text = re.sub(r"(?<=\d)(?=[+-]\d{3}\s)", "E", path.read_text())
+    text = re.sub(r"([+-])(?<=\d.)(?=\d{3}\s)", r"E\1", path.read_text())
     if not text:
         return np.empty((0, columns))
     return np.loadtxt(io.StringIO(text), usecols=range(columns), ndmin=2)

@@ -2,8 +2,10 @@
 
 import ctypes
 import importlib
+import io
 import subprocess
 import sys
+from contextlib import redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -39,16 +41,20 @@ def find_multinest(*, mpi: bool = False) -> Library:
 
 def import_pymultinest(*, mpi: bool) -> Any:
     """The module `pymultinest.run`. Unless `mpi` is set, MPI is kept from starting."""
-    hide_mpi4py = not mpi and "mpi4py" not in sys.modules
-    if hide_mpi4py:
-        sys.modules["mpi4py"] = None  # type: ignore[assignment]
+    # Its plots would import pyplot, which takes as long as a small run. It complains of both.
+    unwanted = {"pymultinest.plot"} | (set() if mpi else {"mpi4py"})
+    hidden, is_first = unwanted - sys.modules.keys(), "pymultinest.run" not in sys.modules
+    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
     try:
-        module = importlib.import_module("pymultinest.run")
+        with redirect_stdout(io.StringIO()):
+            module = importlib.import_module("pymultinest.run")
     except SystemExit:
         raise SamplerError(f"pymultinest could not load MultiNest. {HOW_TO_INSTALL}") from None
     finally:
-        if hide_mpi4py:
-            del sys.modules["mpi4py"]
+        for name in hidden:
+            del sys.modules[name]
+        if is_first:
+            sys.modules.pop("pymultinest", None)  # A user's own import then gets all of it.
     if mpi:
         _require_same_mpi(module.lib_mpi)
     return module

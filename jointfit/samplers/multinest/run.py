@@ -113,7 +113,7 @@ class _Callback:
             except BaseException as error:  # ctypes would drop it and return garbage.
                 self._target.error = error
                 return STOP
-        return self._target((self._turn + cube[:dimensions]) % 1)
+        return self._target(self._turn + cube[:dimensions])  # The priors wrap a phase round.
 
     def _save_checkpoint(self) -> None:
         if self._monitor.rank:
