@@ -45,9 +45,8 @@ class Proposal:
             return np.vstack([points[is_kept], *drawn])
 
         parts = pieces(count, _DRAWN_PIECE)
-        return np.vstack(
-            in_parallel(of_piece, zip(parts, generator.spawn(len(parts)), strict=True))
-        )
+        streams = generator.spawn(len(parts))
+        return np.vstack(in_parallel(of_piece, zip(parts, streams, strict=True)))
 
     def log_density(self, points: FloatArray) -> FloatArray:
         def of_piece(rows: slice) -> FloatArray:
@@ -79,9 +78,8 @@ class Proposal:
         for _ in range(_STEPS):
             mixture = mixture.refitted(points, weights)
         if len(mixture) > _MOST_COMPONENTS:
-            mixture = mixture.select(
-                np.argsort(-_worth(mixture, points, weights))[:_MOST_COMPONENTS]
-            )
+            worth = _worth(mixture, points, weights)
+            mixture = mixture.select(np.argsort(-worth)[:_MOST_COMPONENTS])
         self._fitted = mixture.select(mixture.weights > 1e-6)
         self._blend()
 

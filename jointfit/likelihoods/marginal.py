@@ -141,7 +141,7 @@ class Marginal:
         return total
 
     def scores(self, cubes: FloatArray, ceiling: float = math.inf) -> Scores:
-        """With the `ceiling` of some point, those that score less than it may only show as much."""
+        """Given the `ceiling` of a point, a lower score may be overstated, but stays lower."""
         thetas, is_alone = self._thetas(cubes), len(self._terms) == 1
 
         def scores_of(term: _Term) -> Scores:

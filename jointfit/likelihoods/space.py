@@ -22,8 +22,8 @@ from jointfit.priors import SMALLEST_TAIL, LogUniform, Normal, Prior, Uniform
 from jointfit.spectrum import Spectrum
 
 # People write 2π as 6.28. The prior keeps the bounds it was given either way.
-_PIECE = 2000  # Points that are worth a thread.
 _CIRCLE_TOLERANCE = 0.01
+_PIECE = 2000  # Points that are worth a thread.
 
 
 @dataclass(frozen=True)
