@@ -17,8 +17,7 @@ from known import known_problems
 
 def likelihood_of(name: str) -> jf.Likelihood:
     if name == "days":
-        with warnings.catch_warnings(action="ignore", category=jf.JointfitWarning):
-            return jf.Likelihood(jf.datasets.edges_days(), FOREGROUND, RIPPLE, NOISE)
+        return jf.Likelihood(jf.datasets.edges_days(), FOREGROUND, RIPPLE, NOISE)
     problem = known_problems()[name]
     return jf.Likelihood(problem.spectrum, problem.foreground, problem.model, problem.noise)
 
@@ -35,6 +34,7 @@ def main() -> None:
     parser.add_argument("problem", choices=["days", *known_problems()])
     parser.add_argument("--seeds", type=int, default=3)
     options = parser.parse_args()
+    warnings.simplefilter("ignore", jf.JointfitWarning)
     name, totals = options.problem, np.zeros(3)
     for seed in range(1, options.seeds + 1):
         (one, digits), (two, again) = (timed(name, seed, cores) for cores in (1, 2))
