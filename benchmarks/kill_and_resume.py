@@ -73,7 +73,7 @@ def main(sampler: str, kills: int, latest: float, folder: Path) -> None:
             done = run_until(moment, command, whole_tree=sent % 2 == 0)
             sent += not done
             saved = [zipfile.ZipFile(file).namelist() for file in output.glob("checkpoints/*")]
-            in_refinement += any("refinement" in names for names in saved)
+            in_refinement += any("refinement.json" in names for names in saved)
             if not kept.items() <= finished_files(output).items():
                 raise SystemExit("A finished set was lost or changed.")
             kept = finished_files(output)
