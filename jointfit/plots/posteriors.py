@@ -296,8 +296,8 @@ def _draw(panels: _Panels, cloud: _Cloud, colour: str) -> None:
             continue
         found = density_map(x, y_scale.transform(bulk.values[up]), bulk.weights)
         ax.contourf(
-            x_scale.inverted().transform(found.x),
-            y_scale.inverted().transform(found.y),
+            x_scale.inverted().transform(found.x).reshape(found.x.shape),
+            y_scale.inverted().transform(found.y).reshape(found.y.shape),
             found.density,
             [*map(found.level_around, _CONTOURS), _HEADROOM],
             colors=[to_rgba(colour, shade) for shade in _SHADES],

@@ -82,6 +82,14 @@ def test_given_axes_decide_the_parameters(comparison):
         jf.plots.corner(comparison["both"], axes=axes, parameters=names)
 
 
+def test_contours_on_logarithmic_axes_surround_the_median(comparison):
+    result, names = comparison["both"], ["sinusoid_amplitude", "gaussian_amplitude"]
+    _, axes = import_anesthetic().make_2d_axes(names, logx=names, logy=names, fig=Figure())
+    jf.plots.corner(result, axes=axes)
+    (contours,) = axes.iloc[1, 0].collections
+    assert contours.get_paths()[-1].contains_point(result.summary().loc[names, "median"].to_numpy())
+
+
 def test_mistakes_are_explained(comparison):
     with pytest.raises(jf.InputError, match="no free parameter"):
         jf.plots.corner(comparison["none"])
