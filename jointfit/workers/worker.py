@@ -46,7 +46,7 @@ _TASKS_PER_PROCESS = 50
 class _Process:
     def __init__(self, *modules: str) -> None:
         self.scratch = make_scratch()
-        self.tasks, self.cores = 0, 1
+        self.tasks, self.cores, self.surroundings = 0, 1, _surroundings()
         self.connection, far_end = Pipe()
         paths = json.dumps([str(path) for path in sys.path])
         with far_end:
@@ -86,6 +86,17 @@ class _Process:
 _spares: list[_Process] = []
 
 
+def _surroundings() -> tuple[object, ...]:
+    """What a new process inherits, and reading a job or importing its models may change."""
+    return list(sys.path), dict(os.environ)
+
+
+def _next_process() -> _Process:
+    if _spares and _spares[-1].surroundings != _surroundings():
+        _spares.pop().kill()
+    return _spares.pop() if _spares else _Process()
+
+
 @contextlib.contextmanager
 def head_start(cores: int, *modules: str) -> Iterator[None]:
     """Give an idle core the first worker's process now, to import `modules` in good time."""
@@ -119,7 +130,7 @@ class Worker:
         return [self._process.connection] if self._process and self._busy else []
 
     def start(self, attempt: Attempt) -> None:
-        self._process = self._process or (_spares.pop() if _spares else _Process())
+        self._process = self._process or _next_process()
         self._process.tasks += 1
         self._busy = True
         with contextlib.suppress(OSError):  # If it has died, `events` says so.

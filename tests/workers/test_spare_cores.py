@@ -1,8 +1,10 @@
 """A run that has spare cores uses them, and gives the same digits."""
 
+import importlib
 import pickle
 import threading
 from contextlib import closing
+from multiprocessing.connection import wait
 
 import numpy as np
 import psutil
@@ -13,7 +15,7 @@ import problems
 from jointfit import _threads
 from jointfit.likelihoods.marginal import Marginal
 from jointfit.models import Function
-from jointfit.workers.events import Attempt
+from jointfit.workers.events import Attempt, Finished
 from jointfit.workers.options import Execution
 from jointfit.workers.pool import Pool, available_cores
 from jointfit.workers.worker import Worker, head_start
@@ -103,3 +105,15 @@ def test_a_head_start_is_one_process_that_a_worker_takes_over(cores, early):
     with head_start(cores):
         pass
     assert children() == []
+
+
+def test_a_worker_can_import_from_a_folder_that_was_added_after_its_head_start(
+    tmp_path, monkeypatch
+):
+    (tmp_path / "added_late.py").write_text("def answer(monitor):\n    return 42\n")
+    with head_start(2), closing(Worker()) as worker:
+        monkeypatch.syspath_prepend(tmp_path)
+        function = importlib.import_module("added_late").answer
+        worker.start(Attempt(pickle.dumps(function), None, (), 60, 60))
+        wait(worker.connections)
+        assert worker.events() == [Finished(42)]
