@@ -68,7 +68,7 @@ def _smoothing(
     """A grid over the values, each bin's kernel at each of its points, and each value's bin.
 
     The width follows Scott's rule. At an edge, a linear term makes up for the part of the kernel
-    that is cut off (Jones 1993), so that a posterior can peak at the bound of its prior.
+    that is cut off, so that a posterior can peak at the bound of its prior.
     """
     mean, deviation = mean_and_deviation(values, weights)
     width = deviation * effective_samples(weights) ** (-1 / (dimensions + 4))

@@ -62,8 +62,9 @@ WORK = np.dtype(
         # Gauss-Newton iteration.
         ("accepted", *_VECTOR),
         ("descent", *_VECTOR),
-        # Sizes and switches.
+        # The length of `gradient`, against which a gain counts as rounding.
         ("gradient_length", np.float64),
+        # Sizes and switches.
         ("channels", np.int64),
         ("terms", np.int64),
         ("size", np.int64),
