@@ -13,9 +13,9 @@ import numpy as np
 
 import jointfit as jf
 from jointfit.checks.trials import Trial, run_trials
-from jointfit.likelihoods.problem import Problem
 from jointfit.models import DampedSinusoid, FlattenedGaussian, Gaussian, Sinusoid
 from jointfit.samplers.seeds import Stream
+from jointfit.sets.specification import Specification
 
 FOREGROUND = jf.Smooth(terms=11)
 NOISE = jf.WhiteNoise(sigma=jf.LogUniform(1e-3, 1e-1))
@@ -46,7 +46,7 @@ def maxsmooth_seconds(spectrum: jf.Spectrum, fits: int = 12) -> float:
 
 
 def run_many(
-    problems: Sequence[Problem], summarise: Callable[..., Any], **options: Any
+    problems: Sequence[Specification], summarise: Callable[..., Any], **options: Any
 ) -> list[Any]:
     """Run problems of different data on one pool of workers, as a null test does."""
     likelihood = jf.Likelihood(jf.simulate(seed=0), jf.EdgesPolynomial(1), None, NOISE)

@@ -8,9 +8,9 @@ import numpy as np
 
 import jointfit as jf
 from common import FOREGROUND, MAIN_SETS, RIPPLE, TROUGH, maxsmooth_seconds, run_many, verdict
-from jointfit.evidence.statistics import quantiles
-from jointfit.likelihoods.problem import Problem
+from jointfit.inference.statistics import quantiles
 from jointfit.models import Gaussian, Sinusoid
+from jointfit.sets.specification import Specification
 from likelihood_speed import seconds_each
 
 WHITE = jf.WhiteNoise(jf.LogUniform(0.005, 0.1))
@@ -57,7 +57,7 @@ def false_detections(mocks: int = 100, foregrounds=(LINEAR, SMOOTH_FLAT, FOREGRO
     for foreground in foregrounds:
         sky = foreground.fit(jf.simulate(frequency, noise=None))
         problems = [
-            Problem(jf.Spectrum(frequency, noisy - sky.residuals), foreground, model, noise)
+            Specification(jf.Spectrum(frequency, noisy - sky.residuals), foreground, model, noise)
             for noisy in noises
             for noise in (WHITE, NOISE)
             for model in (DIP, None)

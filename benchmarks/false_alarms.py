@@ -8,10 +8,11 @@ import numpy as np
 
 import jointfit as jf
 from common import NOISE, run_many
-from jointfit.evidence.diagnostics import diagnose, warnings_from
-from jointfit.evidence.verdict import doubts
-from jointfit.likelihoods.problem import Problem
+from jointfit.diagnostics.findings import diagnose
+from jointfit.diagnostics.wording import warnings_from
+from jointfit.inference.verdict import doubts
 from jointfit.models import Gaussian
+from jointfit.sets.specification import Specification
 
 FOREGROUNDS = [
     jf.EdgesPolynomial(7),
@@ -27,13 +28,13 @@ def kinds_of_warning(posterior, _log) -> list[str]:
     return [re.split(r"[(,\d]", text.removeprefix("its 30 "))[0].strip() for text in texts]
 
 
-def mock(foreground, count: int, rng: np.random.Generator) -> Problem:
+def mock(foreground, count: int, rng: np.random.Generator) -> Specification:
     sky = foreground.fit(jf.simulate(noise=None))
     frequency = sky.spectrum.frequency
     truth = sky.model + Gaussian(0.2, 75, 3).evaluate(frequency)
     spectra = {f"s{n}": jf.Spectrum(frequency, rng.normal(truth, 0.02)) for n in range(count)}
     noise = NOISE if rng.random() < 0.5 else jf.WhiteNoise(0.02)
-    return Problem(
+    return Specification(
         spectra if count > 1 else spectra["s0"], foreground, Gaussian((0, 1), 75, 3), noise
     )
 

@@ -49,14 +49,13 @@ import time
 import jointfit as jf
 from numpy.random import default_rng
 from common import FOREGROUND, NOISE, RIPPLE, TROUGH
-from jointfit.likelihoods.joint import Joint
-from jointfit.likelihoods.marginal import Marginal
-from jointfit.samplers.batch import Integrand, Settings, run_batch
+from jointfit.likelihoods.assembly import assemble
+from jointfit.samplers.batch import DeviateIntegrand, Settings, run_batch
 
 spectrum = jf.simulate(seed=0)
 start = time.perf_counter()
-joint = Joint.of(spectrum, FOREGROUND, TROUGH + RIPPLE, NOISE)
-run_batch(Integrand(Marginal(joint)), Settings(live_points=20), default_rng(0), 6000)
+joint = assemble(spectrum, FOREGROUND, TROUGH + RIPPLE, NOISE)
+run_batch(DeviateIntegrand(joint), Settings(live_points=20), default_rng(0), 6000)
 print(time.perf_counter() - start)
 """
 

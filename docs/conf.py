@@ -52,7 +52,7 @@ def public_objects():
 def write_api_pages(app):
     """A page for each public name, and for each class that is only ever returned."""
     from jointfit.config.job import Job
-    from jointfit.likelihoods.best_fit import BestFit
+    from jointfit.fitting.best_fit import BestFit
     from jointfit.likelihoods.decomposition import Decomposition
 
     paths = {f"jointfit.{name}": (name, found) for name, found in public_objects()}

@@ -22,6 +22,7 @@ from .errors import ModelError as ModelError
 from .errors import SamplerError as SamplerError
 from .errors import SolverError as SolverError
 from .errors import StorageError as StorageError
+from .fitting.likelihood import Likelihood as Likelihood
 from .foregrounds import Basis as Basis
 from .foregrounds import EdgesPhysical as EdgesPhysical
 from .foregrounds import EdgesPolynomial as EdgesPolynomial
@@ -32,16 +33,13 @@ from .foregrounds import Polynomial as Polynomial
 from .foregrounds import Smooth as Smooth
 from .foregrounds import scan as scan
 from .foregrounds import turning_points as turning_points
-from .likelihoods import Likelihood as Likelihood
-from .likelihoods.noise import ChannelNoise as ChannelNoise
-from .likelihoods.noise import CorrelatedNoise as CorrelatedNoise
-from .likelihoods.noise import CovarianceNoise as CovarianceNoise
-from .likelihoods.noise import PowerLawNoise as PowerLawNoise
-from .likelihoods.noise import RadiometricNoise as RadiometricNoise
-from .likelihoods.noise import WhiteNoise as WhiteNoise
-from .likelihoods.sets import ModelSet as ModelSet
-from .likelihoods.sets import atlas as atlas
 from .models.parameters import Tied as Tied
+from .noise.models import ChannelNoise as ChannelNoise
+from .noise.models import CorrelatedNoise as CorrelatedNoise
+from .noise.models import CovarianceNoise as CovarianceNoise
+from .noise.models import PowerLawNoise as PowerLawNoise
+from .noise.models import RadiometricNoise as RadiometricNoise
+from .noise.models import WhiteNoise as WhiteNoise
 from .outliers import flag_outliers as flag_outliers
 from .priors import LogUniform as LogUniform
 from .priors import Normal as Normal
@@ -56,6 +54,8 @@ from .results.loading import load as load
 from .results.result import Result as Result
 from .runs.api import compare as compare
 from .runs.api import sample as sample
+from .sets.model_set import ModelSet as ModelSet
+from .sets.model_set import atlas as atlas
 from .simulation import simulate as simulate
 from .spectrum import Spectrum as Spectrum
 

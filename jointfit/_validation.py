@@ -54,3 +54,13 @@ def checked(options: Mapping[str, object], checks: Mapping[str, Check]) -> dict[
     for name in options:
         one_of("option", name, checks)
     return {name: checks[name](name, value) for name, value in options.items() if value is not None}
+
+
+def checked_name(name: object, what: str) -> str:
+    # Chain files separate names by spaces, and mark derived parameters with an asterisk.
+    if not isinstance(name, str) or not name or not name.isprintable() or set(name) & set(" *"):
+        raise InputError(
+            f"{name!r} cannot name a {what}, because it becomes part of a name in the chains. "
+            "Use text without spaces or asterisks, such as 'cable_ripple'."
+        )
+    return name

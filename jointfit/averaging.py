@@ -7,10 +7,10 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 from numpy.polynomial import legendre
 
+from jointfit._spectra import repeated_data
 from jointfit._types import FloatArray, IndexArray
 from jointfit._validation import whole_number
 from jointfit.errors import InputError, JointfitWarning
-from jointfit.likelihoods.spectra import repeated_data
 from jointfit.spectrum import Spectrum
 
 _SAME_CHANNEL = 0.01  # As a share of the spacing.

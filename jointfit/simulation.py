@@ -9,8 +9,10 @@ from jointfit._arguments import explains_arguments
 from jointfit._types import FloatArray
 from jointfit._validation import finite_number, positive_number, whole_number
 from jointfit.errors import InputError
-from jointfit.likelihoods.covariance import Covariance
-from jointfit.likelihoods.noise import (
+from jointfit.models import Model
+from jointfit.models.parameters import Parametrised, finite_array
+from jointfit.noise.covariance import Covariance
+from jointfit.noise.models import (
     ChannelNoise,
     CorrelatedNoise,
     CovarianceNoise,
@@ -19,8 +21,6 @@ from jointfit.likelihoods.noise import (
     NoiseTerm,
     WhiteNoise,
 )
-from jointfit.models import Model
-from jointfit.models.parameters import Parametrised, finite_array
 from jointfit.spectrum import Spectrum
 
 
@@ -131,7 +131,7 @@ def _with_noise(
         )
     _require_fixed(*noise.terms)
     terms = [_in_rising_frequency(term, frequency, clean) for term in noise.terms]
-    whole, no_values = Covariance(NoiseSum(tuple(terms)), spectrum, ()), np.empty(0)
+    whole, no_values = Covariance(NoiseSum(tuple(terms)), spectrum, {}), np.empty(0)
     white = np.random.default_rng(seed).standard_normal(len(spectrum))
     temperature = spectrum.temperature + whole.colour(white, no_values)
 
@@ -140,7 +140,7 @@ def _with_noise(
     if any(isinstance(term, CovarianceNoise) for term in carried):
         covariance = sum(_matrix(term, spectrum) for term in carried)
     elif not all(isinstance(term, WhiteNoise) for term in carried):
-        sigma = Covariance(NoiseSum(tuple(carried)), spectrum, ()).sigma(no_values)
+        sigma = Covariance(NoiseSum(tuple(carried)), spectrum, {}).sigma(no_values)
     return Spectrum(spectrum.frequency, temperature, sigma, covariance, provenance=provenance)
 
 

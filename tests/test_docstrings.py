@@ -15,7 +15,7 @@ from numpydoc.validate import validate
 
 import jointfit as jf
 from jointfit.config.job import Job
-from jointfit.likelihoods.best_fit import BestFit
+from jointfit.fitting.best_fit import BestFit
 from jointfit.likelihoods.decomposition import Decomposition
 from jointfit.reading.options import ReadOptions
 from jointfit.samplers.options import RunOptions

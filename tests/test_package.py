@@ -13,9 +13,10 @@ ROOT = Path(__file__).parents[1]
 PACKAGE = Path(jf.__file__).parent
 # Each may import only from itself and those before it. The modules beside them come first.
 FOLDERS = [
-    "reading", "datasets", "compiled", "workers", "foregrounds", "models", "likelihoods",
-    "simulation", "averaging", "outliers", "samplers", "evidence", "chains", "results", "runs",
-    "checks", "plots", "report", "config", "cli", "__main__",
+    "reading", "datasets", "compiled", "workers", "foregrounds", "models", "noise", "parameters",
+    "likelihoods", "simulation", "averaging", "outliers", "inference", "samplers", "evidence",
+    "diagnostics", "fitting", "sets", "chains", "results", "runs", "checks",
+    "plots", "report", "config", "cli", "__main__",
 ]  # fmt: skip
 
 

@@ -9,11 +9,8 @@ import pytest
 import jointfit as jf
 import problems
 from jointfit import foregrounds, models
-from jointfit.evidence.nested import weigh
 from jointfit.foregrounds.bases import Tabulated
 from jointfit.foregrounds.foreground import immutable
-from jointfit.likelihoods.marginal import Marginal
-from jointfit.likelihoods.problem import Problem
 from jointfit.models.base import BuiltIn
 from jointfit.models.kernel import shapes
 from jointfit.models.modifiers import MODIFIERS, Modifier
@@ -22,11 +19,13 @@ from jointfit.samplers import nested
 from jointfit.samplers.nested_run import NestedRun
 from jointfit.samplers.options import Settings
 from jointfit.samplers.seeds import Stream
+from jointfit.samplers.weighing import weigh
+from jointfit.sets.specification import Specification
 from problems import FOREGROUND, FREQUENCY, NOISE, SPECTRUM
 
 
 def rebuilt(problem):
-    return Problem.from_description(problem.spectrum, problem.describe())
+    return Specification.from_description(problem.spectrum, problem.describe())
 
 
 def test_a_new_model_needs_no_amplitude(monkeypatch):
@@ -44,7 +43,7 @@ def test_a_new_model_needs_no_amplitude(monkeypatch):
     monkeypatch.setitem(models.KINDS, "dip", Dip)
     twins = Dip((0, 1), (60, 90), 4, name="a") + Dip((0, 1), (60, 90), 4, name="b")
     jf.Likelihood(SPECTRUM, FOREGROUND, twins, NOISE)  # Only a user's own call checks the units.
-    likelihood = rebuilt(Problem(SPECTRUM, FOREGROUND, twins, NOISE)).likelihood()
+    likelihood = rebuilt(Specification(SPECTRUM, FOREGROUND, twins, NOISE)).likelihood()
     assert likelihood([0.12, 75, 0, 80]) == pytest.approx(
         problems.log_likelihood(0.12 * problems.dip(FREQUENCY))[0]
     )
@@ -73,7 +72,7 @@ def test_a_new_modifier(monkeypatch):
 
     monkeypatch.setitem(MODIFIERS, "tagged", Tagged)
     model = (problems.TROUGH + problems.RIPPLE)._modified(Tagged("x"))
-    assert rebuilt(Problem(SPECTRUM, FOREGROUND, model, NOISE)).model == model
+    assert rebuilt(Specification(SPECTRUM, FOREGROUND, model, NOISE)).model == model
     assert repr(model).count(".tagged('x')") == 2
 
 
@@ -87,7 +86,7 @@ def test_a_new_foreground(monkeypatch):
             return Tabulated(jf.Basis(columns), self.terms, spectrum)
 
     monkeypatch.setitem(foregrounds.KINDS, "powers", Powers)
-    likelihood = rebuilt(Problem(SPECTRUM, Powers(3), problems.TROUGH, NOISE)).likelihood()
+    likelihood = rebuilt(Specification(SPECTRUM, Powers(3), problems.TROUGH, NOISE)).likelihood()
     assert likelihood([0.1]) == pytest.approx(
         problems.log_likelihood(0.1 * problems.dip(FREQUENCY))[0]
     )
@@ -102,9 +101,7 @@ def test_a_new_sampler(monkeypatch):
         return NestedRun(cube[order], values[order], np.full(len(cube), -np.inf), len(cube))
 
     monkeypatch.setitem(nested.SAMPLERS_OF_TARGETS, "grid", run_grid)
-    marginal = Marginal(Problem(SPECTRUM, FOREGROUND, problems.TROUGH, NOISE).joint())
+    joint = Specification(SPECTRUM, FOREGROUND, problems.TROUGH, NOISE).joint()
     settings = Settings(sampler="grid", live_points=4000)
-    found = weigh(
-        nested.run_nested(marginal, settings, Stream(1, "a", 1), SimpleNamespace(calls=0))
-    )
+    found = weigh(nested.run_nested(joint, settings, Stream(1, "a", 1), SimpleNamespace(calls=0)))
     assert abs(found.log_evidence - problems.TROUGH_EVIDENCE) < 4 * found.error < 0.5

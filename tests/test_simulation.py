@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from jointfit.errors import InputError
-from jointfit.likelihoods import CovarianceNoise, PowerLawNoise, RadiometricNoise, WhiteNoise
 from jointfit.models import Gaussian, Sinusoid
+from jointfit.noise.models import CovarianceNoise, PowerLawNoise, RadiometricNoise, WhiteNoise
 from jointfit.simulation import simulate
 
 FREQUENCY = np.linspace(50, 100, 4000)

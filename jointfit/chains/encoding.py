@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from jointfit._spectra import ALONE, ByName, named
 from jointfit._types import FloatArray
-from jointfit.likelihoods.spectra import ALONE, ByName, named
 from jointfit.spectrum import Spectrum
 
 _SPECTRUM_ARRAYS = ("frequency", "temperature", "sigma", "weight", "covariance")

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
+from jointfit._spectra import ByName, named
 from jointfit._types import Description
 from jointfit.chains.encoding import (
     folder_name,
@@ -18,9 +19,8 @@ from jointfit.chains.encoding import (
 )
 from jointfit.chains.folder import CHECKPOINTS, MANIFEST, SETS, SPECTRUM, RunFolder
 from jointfit.errors import StorageError
-from jointfit.likelihoods.problem import BY_NAME
-from jointfit.likelihoods.spectra import ByName, named
 from jointfit.samplers.options import Settings
+from jointfit.sets.specification import BY_NAME
 from jointfit.spectrum import Spectrum
 
 # Raise this with any change that an earlier release could misread, and migrate in `read_manifest`.

@@ -16,8 +16,8 @@ from jointfit.chains import getdist
 from jointfit.chains.encoding import checksum, from_npz, to_npz
 from jointfit.chains.folder import RunFolder
 from jointfit.chains.summary import RunLog, Summary, typed
+from jointfit.diagnostics.findings import diagnose
 from jointfit.errors import StorageError
-from jointfit.evidence.diagnostics import diagnose
 from jointfit.evidence.posterior import Posterior
 from jointfit.likelihoods.decomposition import Decomposition, end_to_end
 
@@ -121,10 +121,16 @@ def _curves(posterior: Posterior, best: Mapping[str, Decomposition]) -> StoredCu
             _MOST_BAND_VALUES // sum(len(each.sigma) for each in best.values()), 20, _BAND_DRAWS
         )
     )
-    generator, bands = posterior.stream.generator("foregrounds"), []
+    generator, bands = posterior.stream.generator("foregrounds"), {}
     whole = end_to_end(best.values())
-    for observation, points in posterior.joint.split(posterior.draws(count)):
-        foregrounds = observation.draw_foregrounds(points, generator)
+    drawn = (
+        own
+        for factor, points in posterior.joint.by_factor(posterior.draws(count))
+        for own in zip(
+            factor.split(points), factor.draw_foregrounds(points, generator), strict=True
+        )
+    )
+    for (observation, points), foregrounds in drawn:
         components = {
             name: observation.component_curves(name, points) for name in observation.parts
         }
@@ -135,8 +141,8 @@ def _curves(posterior: Posterior, best: Mapping[str, Decomposition]) -> StoredCu
             correlated = np.array(list(map(draw, residuals, points)))
         parts = (components.get(name, 0 * foregrounds) for name in whole.components)
         curves = [foregrounds, *parts, residuals, correlated]
-        bands.append(np.quantile(curves, [*BAND_QUANTILES.values()], axis=1))
-    quantiles = np.concatenate(bands, axis=-1)
+        bands[observation.name] = np.quantile(curves, [*BAND_QUANTILES.values()], axis=1)
+    quantiles = np.concatenate([bands[name] for name in best], axis=-1)
     return StoredCurves(
         np.array([whole.foreground, *whole.components.values()]),
         quantiles[:, :-2],

@@ -4,11 +4,11 @@ import json
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any, Self, TypeVar
 
+from jointfit._spectra import ALONE
 from jointfit._types import Description
 from jointfit.chains.encoding import to_json
-from jointfit.evidence.diagnostics import Diagnostics
-from jointfit.evidence.verdict import Verdict
-from jointfit.likelihoods.spectra import ALONE
+from jointfit.diagnostics.findings import Diagnostics
+from jointfit.inference.verdict import Verdict
 from jointfit.samplers.seeds import Stream
 
 _Typed = TypeVar("_Typed")

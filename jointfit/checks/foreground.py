@@ -7,20 +7,20 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
+from jointfit._spectra import named
 from jointfit._types import Description
 from jointfit._validation import positive_number
 from jointfit.checks.trials import Trial, check_path, log_evidence, run_trials, seed_for
 from jointfit.errors import InputError
 from jointfit.foregrounds import Foreground
 from jointfit.foregrounds.coefficients import one_for_each
-from jointfit.likelihoods.problem import Problem
-from jointfit.likelihoods.spectra import named
 from jointfit.priors import Normal
 from jointfit.results import display
 from jointfit.results.comparison import Comparison
 from jointfit.results.ranking import require_rankable
 from jointfit.results.result import stored_set
 from jointfit.samplers.seeds import Stream
+from jointfit.sets.specification import Specification
 from jointfit.workers.options import ExecutionOptions
 
 if TYPE_CHECKING:
@@ -149,7 +149,7 @@ def foreground_sensitivity(
     return read_foreground_sensitivity(run_trials(best, path, trials, conclude, options))
 
 
-def _rescaled(problem: Problem, factor: float) -> Problem:
+def _rescaled(problem: Specification, factor: float) -> Specification:
     def widened(foreground: Foreground) -> Foreground:
         if isinstance(prior := foreground.prior, str | None):
             return foreground

@@ -12,8 +12,8 @@ from jointfit.chains.summary import RunLog
 from jointfit.checks.trials import Trial, check_path, run_trials, seed_for
 from jointfit.errors import InputError
 from jointfit.evidence.posterior import Posterior
-from jointfit.evidence.statistics import mean_and_deviation, principal_angle, unwrapped
-from jointfit.likelihoods.joint import Joint
+from jointfit.inference.statistics import mean_and_deviation, principal_angle, unwrapped
+from jointfit.likelihoods.joint import JointLikelihood
 from jointfit.results.display import html_lines
 from jointfit.results.result import Result, stored_set
 from jointfit.results.stored_set import StoredSet
@@ -207,12 +207,12 @@ def injection_test(
 
 def _skies(stored: StoredSet, generator: np.random.Generator) -> dict[str, FloatArray]:
     """A best smooth fit lies on the edge of the smooth set, where an integral has no weight."""
-    return {
-        each.name: each.draw_foregrounds(point, generator)[0]
-        if each.integral
-        else stored.curves[each.name].foreground["best"].to_numpy()
-        for each, point in stored.joint.split(np.array([stored.summary.best_point]))
-    }
+    skies = {name: own.foreground["best"].to_numpy() for name, own in stored.curves.items()}
+    for factor, point in stored.joint.by_factor(np.array([stored.summary.best_point])):
+        if factor.is_integrated:
+            drawn = factor.draw_foregrounds(point, generator)
+            skies |= {name: rows[0] for name, rows in zip(factor.names, drawn, strict=True)}
+    return skies
 
 
 def _recovery(
@@ -238,7 +238,7 @@ def _recovery(
 
 
 def _absorbed(
-    joint: Joint,
+    joint: JointLikelihood,
     components: dict[str, dict[str, FloatArray]],
     skies: dict[str, FloatArray],
 ) -> dict[str, float | None]:

@@ -13,7 +13,7 @@ from jointfit.chains.encoding import to_json
 from jointfit.chains.folder import RunFolder
 from jointfit.checks.trials import SUMMARY, check_path
 from jointfit.errors import InputError, JointfitWarning, StorageError
-from jointfit.evidence.statistics import effective_samples
+from jointfit.inference.statistics import effective_samples
 from jointfit.priors import Prior, PriorLike, as_prior
 from jointfit.results.result import Result, stored_set
 from jointfit.results.stored_set import StoredSet

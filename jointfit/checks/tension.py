@@ -13,10 +13,10 @@ from jointfit.chains.summary import RunLog
 from jointfit.checks.trials import Trial, check_path, run_trials, seed_for
 from jointfit.errors import InputError
 from jointfit.evidence.posterior import Posterior
-from jointfit.evidence.statistics import mean_and_deviation, principal_angle, quantiles, unwrapped
-from jointfit.likelihoods.problem import Problem
+from jointfit.inference.statistics import mean_and_deviation, principal_angle, quantiles, unwrapped
 from jointfit.results.result import Result, stored_set
 from jointfit.samplers.seeds import Stream
+from jointfit.sets.specification import Specification
 from jointfit.workers.options import ExecutionOptions
 
 if TYPE_CHECKING:
@@ -177,7 +177,7 @@ def tension(
     def trial(name: str) -> Trial:
         own = observations[name]
         terms: list[Any] = [c.on(name) if "on" in c.modifiers else c for c in own.components]
-        problem = Problem({name: own.spectrum}, own.foreground, sum(terms) or None, own.noise)
+        problem = Specification({name: own.spectrum}, own.foreground, sum(terms) or None, own.noise)
         return Trial(problem, Stream(base_seed, f"tension, {name}", 1), partial(_alone, centres))
 
     def conclude(outcomes: dict[str, Any]) -> Description:

@@ -13,11 +13,11 @@ from jointfit.chains.folder import CHECKPOINTS, CHECKS, CheckpointFile, RunFolde
 from jointfit.chains.summary import RunLog
 from jointfit.errors import JointfitError
 from jointfit.evidence.posterior import Posterior
-from jointfit.likelihoods.problem import Problem
 from jointfit.results.result import Result, stored_set
 from jointfit.runs.sampling import Sampling
 from jointfit.samplers.choice import require_sampler
 from jointfit.samplers.seeds import Stream
+from jointfit.sets.specification import Specification
 from jointfit.workers.dispatch import dispatch
 from jointfit.workers.options import parse_execution
 from jointfit.workers.pool import Pool
@@ -30,7 +30,7 @@ SUMMARY = "check.json"
 class Trial:
     """One run on simulated data. `summarise` must give something that JSON can hold."""
 
-    problem: Problem
+    problem: Specification
     stream: Stream
     summarise: Callable[[Posterior, RunLog], Any]
 

@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from jointfit import foregrounds, models
+from jointfit._spectra import ByName
 from jointfit._validation import one_of, suggestion
 from jointfit.config.entry import Entry
 from jointfit.config.files import array_value, network_folder, scaling_tables, template_arrays
-from jointfit.likelihoods import noise
-from jointfit.likelihoods.problem import BY_NAME
-from jointfit.likelihoods.spectra import ByName
 from jointfit.models.modifiers import MODIFIERS, modifiers_in
+from jointfit.noise import models as noise
+from jointfit.sets.specification import BY_NAME
 
 _Built = TypeVar("_Built")
 

@@ -7,21 +7,21 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from jointfit._spectra import ByName, about_spectrum, check_by_name, for_each, named
 from jointfit.config.described import build_foreground, build_noise, by_name
 from jointfit.config.document import read_document
 from jointfit.config.entry import Entry
 from jointfit.config.sets import PlacedSet, build_sets
 from jointfit.config.source import build_spectrum
 from jointfit.errors import JointfitWarning
+from jointfit.fitting.likelihood import Likelihood
 from jointfit.foregrounds import Foreground, Polynomial
 from jointfit.foregrounds.whitening import Whitening
-from jointfit.likelihoods import Likelihood
-from jointfit.likelihoods.noise import Noise
-from jointfit.likelihoods.problem import BY_NAME
-from jointfit.likelihoods.sets import ModelSet
-from jointfit.likelihoods.spectra import ByName, about_spectrum, check_by_name, for_each, named
+from jointfit.noise.models import Noise
 from jointfit.reading.options import FilePath
 from jointfit.samplers.options import OPTION_NAMES, parse_options
+from jointfit.sets.model_set import ModelSet
+from jointfit.sets.specification import BY_NAME
 from jointfit.spectrum import Spectrum
 from jointfit.workers.launcher import detect_launch
 from jointfit.workers.progress import say

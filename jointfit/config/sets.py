@@ -10,9 +10,9 @@ from jointfit._validation import suggestion
 from jointfit.config.described import build_component, build_foreground, build_noise, by_name
 from jointfit.config.entry import Entry
 from jointfit.foregrounds import KINDS as FOREGROUND_KINDS
-from jointfit.likelihoods.noise import KINDS as NOISE_KINDS
-from jointfit.likelihoods.sets import ModelSet, atlas
 from jointfit.models import Component, Model
+from jointfit.noise.models import KINDS as NOISE_KINDS
+from jointfit.sets.model_set import ModelSet, atlas
 
 _SET_KEYS = ("model", "noise", "foreground")
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from jointfit import datasets
 from jointfit._channels import MAX_CHANNELS
+from jointfit._spectra import ALONE, ByName, about_spectrum, check_spectra
 from jointfit._types import FloatArray
 from jointfit._validation import one_of, positive_number
 from jointfit.averaging import average
@@ -16,7 +17,6 @@ from jointfit.config.described import build_noise, check_keys
 from jointfit.config.entry import Entry
 from jointfit.config.files import READING_KEYS, SELECTION_KEYS, array_value, reading_option
 from jointfit.config.sets import build_model
-from jointfit.likelihoods.spectra import ALONE, ByName, about_spectrum, check_spectra
 from jointfit.outliers import flag_outliers
 from jointfit.reading import read_spectra, read_spectrum
 from jointfit.reading.options import FilePath

@@ -1,1 +1,1 @@
-"""From a nested run to an evidence and a posterior."""
+"""The posterior and the evidence of a finished run, and of its repeats."""

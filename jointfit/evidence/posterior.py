@@ -8,13 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from jointfit._types import FloatArray
-from jointfit.evidence.nested import Estimate
 from jointfit.evidence.prior_limits import beyond_reach, refuse_vetoes
 from jointfit.evidence.product import product_estimate, product_run
-from jointfit.evidence.verdict import Verdict, of_product
-from jointfit.likelihoods.joint import Joint
-from jointfit.likelihoods.marginal import Marginal
-from jointfit.likelihoods.peaks.hopping import PeakFinder
+from jointfit.inference.estimate import Estimate
+from jointfit.inference.peaks.hopping import PeakFinder
+from jointfit.inference.verdict import Verdict, of_product
+from jointfit.likelihoods.joint import JointLikelihood
 from jointfit.samplers.nested_run import NestedRun
 from jointfit.samplers.seeds import Stream
 
@@ -26,7 +25,7 @@ _UNKNOWN_LOSS = 1.0  # The least error of an evidence that leaves out part of th
 class Part:
     """What was found for some spectra that share no parameter with the others."""
 
-    marginal: Marginal
+    joint: JointLikelihood
     run: NestedRun
     nested: Estimate
     best: Estimate
@@ -39,16 +38,16 @@ class Posterior:
     It `has_own_draws` unless the nested run's weights give them.
     """
 
-    def __init__(self, joint: Joint, parts: Sequence[Part], stream: Stream) -> None:
+    def __init__(self, joint: JointLikelihood, parts: Sequence[Part], stream: Stream) -> None:
         self.joint, self.parts, self.stream = joint, parts, stream
-        names = [name for part in parts for name in part.marginal.space.names]
+        names = [name for part in parts for name in part.joint.space.names]
         self._order = np.array([names.index(name) for name in joint.space.names], dtype=np.intp)
         self.nested = self._product([part.nested for part in parts])
         self.best = best = self._product([part.best for part in parts])
         accounts = [part.refinement for part in parts if part.refinement]
         self.refinement = of_product(accounts) if accounts else None
         self.has_own_draws = (
-            len(parts) > 1 or parts[0].marginal.is_guided or any(a.is_used for a in accounts)
+            len(parts) > 1 or parts[0].joint.is_guided or any(a.is_used for a in accounts)
         )
         self.log_evidence, self.weights = best.log_evidence, best.weights
         self.points = joint.space.transform_many(best.cubes)
@@ -82,11 +81,11 @@ class Posterior:
 
 def _summit(part: Part, generator: np.random.Generator) -> FloatArray:
     """The peak above the likeliest samples: a sampler stops well short of it."""
-    finder = PeakFinder.of_likelihood(part.marginal, generator)
+    finder = PeakFinder.of_likelihood(part.joint, generator)
     integrand = finder.integrand
     if integrand.dimensions:
         # The nested run follows the guide, and has no noise from levels that it integrated out.
         drawn = part.best.cubes[np.argsort(part.best.log_likelihood)[-_LIKELIEST:]]
         points = integrand.from_cube(np.vstack([part.run.cube[-_LIKELIEST:], drawn]))
         finder.climb(points[np.argsort(-integrand.scores(points).values)[:_CLIMBS]])
-    return part.marginal.at_best_levels(integrand.to_cube(finder.summit()[None])).ravel()
+    return part.joint.at_best_levels(integrand.to_cube(finder.summit()[None])).ravel()

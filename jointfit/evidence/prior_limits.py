@@ -1,4 +1,4 @@
-"""Where a posterior runs into the limits of its priors, or of its model."""
+"""Where a posterior lies beyond what its priors or its model can reach, which spoils ln Z."""
 
 from collections.abc import Iterator
 
@@ -6,10 +6,8 @@ import numpy as np
 
 from jointfit._types import FloatArray
 from jointfit.errors import ModelError
-from jointfit.evidence.statistics import quantiles
-from jointfit.likelihoods.joint import Joint
-from jointfit.likelihoods.space import ParameterSpace
-from jointfit.priors import Prior
+from jointfit.likelihoods.joint import JointLikelihood
+from jointfit.parameters.space import ParameterSpace
 
 # A probability cannot be told from 1 beyond 8.2 normal deviates. This is the tail beyond 7.9.
 _LAST_TAIL, _MOST_IN_LAST_TAIL = 1.4e-15, 0.05
@@ -28,37 +26,17 @@ def beyond_reach(space: ParameterSpace, points: FloatArray, weights: FloatArray)
             yield name
 
 
-def piled_edge(prior: Prior, values: FloatArray, weights: FloatArray) -> str | None:
-    """The end of its prior that cuts a posterior off.
-
-    The posterior must lean towards the edge and still be dense there. A flat one does not lean,
-    and one that merely lies near the edge, or in a tail, has died away before it.
-    """
-
-    def is_dense(distance: FloatArray) -> bool:
-        # A Gaussian cut at its peak has 11% of its mass there; cut 1.5 sigma away, 5%.
-        return bool(weights[distance < 0.2 * quantiles(distance, weights, [0.5])].sum() > 0.08)
-
-    below = prior.cdf(values)
-    for edge, bound, mass in zip(
-        ("lower", "upper"), prior.support, (below, 1 - below), strict=True
-    ):
-        leans = quantiles(mass, weights, [0.5]) < 0.25
-        if leans and is_dense(mass) and is_dense(np.abs(values - bound)):
-            return edge
-    return None
-
-
-def refuse_vetoes(joint: Joint, best: FloatArray, generator: np.random.Generator) -> None:
+def refuse_vetoes(joint: JointLikelihood, best: FloatArray, generator: np.random.Generator) -> None:
     """Raise if even the best point is one that a Python function rules out by a huge constant."""
     draws = joint.space.transform_many(generator.random((_VETO_DRAWS, len(best))))
+    bare = joint.bare_residuals
     for each, thetas in joint.split(np.vstack([best, draws])):
         for component in (c for c in each.components if c.free):
             part = each.parts[component.name]
             if part.is_compiled:
                 continue
             curve = part.checked(thetas[0])
-            is_huge = np.linalg.norm(curve) > _VETO_SIZE * np.linalg.norm(each.bare_residuals)
+            is_huge = np.linalg.norm(curve) > _VETO_SIZE * np.linalg.norm(bare[each.name])
             if is_huge and all(np.array_equal(curve, part.checked(t)) for t in thetas[1:]):
                 raise ModelError(
                     f"{component.name!r} gave one and the same curve, of up to "

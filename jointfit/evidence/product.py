@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from jointfit._types import FloatArray, IndexArray
-from jointfit.evidence.nested import Estimate, volumes
-from jointfit.samplers.nested_run import ROUNDING, NestedRun
+from jointfit.inference.estimate import ROUNDING, Estimate
+from jointfit.samplers.nested_run import NestedRun
+from jointfit.samplers.weighing import volumes
 
 _POSTERIOR_POINTS, _CHAIN_POINTS, _CANDIDATES = 4000, 8000, 80_000
 _COLDEST = 2.0  # The highest power of the likelihood that candidates are drawn under.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jointfit.evidence.diagnostics import excess_scatter
+_ALARM = 1e-3
 
 
 @dataclass(frozen=True)
@@ -34,3 +34,14 @@ def combine_lower_bounds(values: Sequence[float], errors: Sequence[float]) -> Co
     mean = float(np.logaddexp.reduce(values)) - math.log(len(values))
     error = math.sqrt(np.mean(np.square(errors)) + np.var(values))
     return Combined(mean, error, excess_scatter(values, errors), is_lower_bound=True)
+
+
+def excess_scatter(values: Sequence[float], errors: Sequence[float]) -> float | None:
+    """The ratio of repeats' scatter to their quoted error, if too large to be chance."""
+    if len(values) < 2 or not any(errors):
+        return None
+    from scipy.special import chdtrc
+
+    ratio = float(np.std(values, ddof=1) / np.sqrt(np.mean(np.square(errors))))
+    freedom = len(values) - 1
+    return ratio if chdtrc(freedom, freedom * ratio**2) < _ALARM else None

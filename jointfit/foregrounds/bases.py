@@ -146,6 +146,15 @@ class Expansion(ABC):
     def evaluate(self, series: FloatArray, order: int = 0) -> FloatArray:
         return self.matrix(order) @ series
 
+    def coefficients_of(self, curves: FloatArray) -> FloatArray:
+        """The reported coefficients of one foreground in kelvin, or of each row."""
+        values = np.log10(curves) if self.logarithmic else curves
+        return np.asarray((self.report() @ np.linalg.lstsq(self.matrix(), values.T)[0]).T)
+
+    def slopes(self, curve: FloatArray) -> FloatArray:
+        """How a foreground in kelvin changes with each term of its series."""
+        return np.asarray(self.matrix() * (np.log(10) * curve[:, None] if self.logarithmic else 1))
+
 
 class Tabulated(Expansion):
     """A `Basis`, used as it is given."""

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from jointfit._arguments import explains_arguments
 from jointfit._types import Description, FloatArray
-from jointfit._validation import one_of
+from jointfit._validation import checked_name, one_of
 from jointfit.errors import InputError
 from jointfit.models.display import sum_html
 from jointfit.models.evaluation import CompiledTerm, Evaluator
@@ -274,13 +274,3 @@ def describe_model(model: Model | None) -> list[Description]:
 
 def first_repeat(names: Sequence[str]) -> str | None:
     return next((name for name, count in Counter(names).items() if count > 1), None)
-
-
-def checked_name(name: object, what: str) -> str:
-    # Chain files separate names by spaces, and mark derived parameters with an asterisk.
-    if not isinstance(name, str) or not name or not name.isprintable() or set(name) & set(" *"):
-        raise InputError(
-            f"{name!r} cannot name a {what}, because it becomes part of a name in the chains. "
-            "Use text without spaces or asterisks, such as 'cable_ripple'."
-        )
-    return name

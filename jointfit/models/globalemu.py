@@ -9,8 +9,9 @@ from typing import Any
 
 from jointfit._arguments import explains_arguments
 from jointfit._types import Description
+from jointfit._validation import checked_name
 from jointfit.errors import InputError
-from jointfit.models.base import Component, checked_name
+from jointfit.models.base import Component
 from jointfit.models.evaluation import CompiledTerm
 from jointfit.models.globalemu_folder import read_network
 from jointfit.models.network import Network

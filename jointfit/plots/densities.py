@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jointfit._types import FloatArray, IndexArray
-from jointfit.evidence.statistics import effective_samples, mean_and_deviation
+from jointfit.inference.statistics import effective_samples, mean_and_deviation
 
 _CURVE_POINTS, _MAP_POINTS, _BINS = 200, 56, 255
 _THIN = 0.8  # A correlation beyond which the grid and the kernels lean along the ridge.

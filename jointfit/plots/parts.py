@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jointfit._spectra import ALONE
 from jointfit._types import FloatArray
 from jointfit._validation import one_of, whole_number
 from jointfit.errors import InputError
 from jointfit.foregrounds import Fit
-from jointfit.likelihoods.problem import described_for
-from jointfit.likelihoods.spectra import ALONE
 from jointfit.plots.text import all_shortened
 from jointfit.results.result import Result, stored_set
+from jointfit.sets.specification import described_for
 from jointfit.spectrum import Spectrum
 
 if TYPE_CHECKING:

@@ -12,21 +12,21 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
+from jointfit._spectra import named as by_name
 from jointfit._types import FloatArray
 from jointfit._validation import one_of
 from jointfit.errors import InputError
 from jointfit.evidence.anesthetic import import_anesthetic
-from jointfit.evidence.statistics import quantiles
-from jointfit.likelihoods.noise import KINDS as NOISE_KINDS
-from jointfit.likelihoods.noise import described_terms
-from jointfit.likelihoods.problem import described_for
-from jointfit.likelihoods.spectra import named as by_name
+from jointfit.inference.statistics import quantiles
+from jointfit.noise.models import KINDS as NOISE_KINDS
+from jointfit.noise.models import described_terms
 from jointfit.plots.canvas import COLOURS, Sheet, figure_of, require
 from jointfit.plots.densities import density_curve, density_map
 from jointfit.plots.text import all_shortened, legend, signed, widest
 from jointfit.results.columns import Column
 from jointfit.results.labels import paper_labels
 from jointfit.results.result import Result, stored_set
+from jointfit.sets.specification import described_for
 
 _SHOWN_MASS = (0.001, 0.999)
 _BULK_MASS = (0.02, 0.98)

@@ -12,6 +12,7 @@ import jinja2
 from markupsafe import Markup
 
 from jointfit import plots
+from jointfit._spectra import named
 from jointfit.chains.manifest import Manifest
 from jointfit.chains.summary import Summary
 from jointfit.checks.foreground import ForegroundSensitivity
@@ -20,7 +21,6 @@ from jointfit.checks.null import NullTest
 from jointfit.checks.stored import Check, load_checks
 from jointfit.checks.tension import Tension
 from jointfit.errors import InputError, StorageError
-from jointfit.likelihoods.spectra import named
 from jointfit.plots.orders import families
 from jointfit.report import sets
 from jointfit.report.images import Image, embedded

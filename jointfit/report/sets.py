@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from jointfit import plots
-from jointfit.likelihoods.spectra import ALONE
+from jointfit._spectra import ALONE
 from jointfit.plots.posteriors import usual_parameters
 from jointfit.report.images import Image, embedded
 from jointfit.results.comparison import Comparison

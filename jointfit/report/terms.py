@@ -11,12 +11,12 @@ from dataclasses import dataclass, field
 from jointfit import models
 from jointfit._types import Description
 from jointfit.chains.manifest import Manifest, SetEntry
-from jointfit.likelihoods import noise
-from jointfit.likelihoods.problem import BY_NAME
 from jointfit.models import Function, Globalemu
 from jointfit.models.modifiers import modifiers_in
 from jointfit.models.parameters import as_argument, tex_text
+from jointfit.noise import models as noise
 from jointfit.report.images import Image, formula
+from jointfit.sets.specification import BY_NAME
 
 _FUNCTION_SETTINGS = ("kind", "name", "function", "fingerprint")
 _LONGEST_LIST = 20

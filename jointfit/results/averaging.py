@@ -7,7 +7,7 @@ import numpy as np
 
 from jointfit._types import FloatArray
 from jointfit.chains.record import BAND_QUANTILES
-from jointfit.evidence.statistics import thinned
+from jointfit.inference.statistics import thinned
 from jointfit.results.stored_set import StoredSet
 
 if TYPE_CHECKING:

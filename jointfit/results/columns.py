@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from jointfit._types import FloatArray
 from jointfit.errors import InputError
-from jointfit.evidence.statistics import quantiles, unwrapped
+from jointfit.inference.statistics import quantiles, unwrapped
 from jointfit.models.parameters import tex_text
 
 if TYPE_CHECKING:

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jointfit._spectra import ALONE, ByName, named
 from jointfit._validation import one_of, suggestion
 from jointfit.errors import InputError, JointfitError
-from jointfit.likelihoods.spectra import ALONE, ByName, named
 from jointfit.results import display, latex
 from jointfit.results.averaging import averaged_bands
 from jointfit.results.ranking import (

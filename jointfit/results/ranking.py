@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jointfit._spectra import named
 from jointfit.errors import InputError
 from jointfit.foregrounds import NoForeground
 from jointfit.foregrounds.coefficients import FLAT_PRIOR
-from jointfit.likelihoods.problem import described_for
-from jointfit.likelihoods.spectra import named
 from jointfit.results.result import Result
+from jointfit.sets.specification import described_for
 
 if TYPE_CHECKING:
     import pandas as pd

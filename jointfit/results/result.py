@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 
+from jointfit._spectra import ALONE, ByName
 from jointfit._types import FloatArray
 from jointfit._validation import finite_number, one_of, suggestion
 from jointfit.errors import InputError, JointfitWarning
-from jointfit.evidence.statistics import mean_and_deviation, quantiles
-from jointfit.likelihoods import Likelihood
-from jointfit.likelihoods.spectra import ALONE, ByName
+from jointfit.fitting.likelihood import Likelihood
+from jointfit.inference.statistics import mean_and_deviation, quantiles
 from jointfit.results import display, latex
 from jointfit.results.columns import Column, Formula, derived_column
 from jointfit.results.curves import Curves
@@ -212,7 +212,7 @@ class Result:
 
     def _coefficient_columns(self) -> dict[str, dict[str, Column]]:
         observations = self._stored.joint.observations
-        if any(each.foreground.terms and not each.integral for each in observations):
+        if any(each.foreground.terms and not each.foreground.prior for each in observations):
             warnings.warn(
                 f"The foreground of {self.name!r} is fitted at each draw, so the spread of its "
                 "coefficients leaves out their own errors. For those, give it prior='flat'.",

@@ -9,21 +9,21 @@ from typing import Any
 
 import numpy as np
 
+from jointfit._spectra import ByName, named
 from jointfit._types import Description, FloatArray, IndexArray
 from jointfit.chains.record import Draws, Record
 from jointfit.chains.summary import Summary
+from jointfit.diagnostics.insertion import combined_p_value
+from jointfit.diagnostics.wording import warnings_from
 from jointfit.errors import InputError
-from jointfit.evidence.diagnostics import combined_p_value, warnings_from
 from jointfit.evidence.repeats import Combined, combine_lower_bounds, combine_repeats
-from jointfit.evidence.verdict import doubts
-from jointfit.likelihoods.coefficients import coefficients_of, draw_coefficients
-from jointfit.likelihoods.joint import Joint
-from jointfit.likelihoods.problem import Problem
-from jointfit.likelihoods.spectra import ByName, named
+from jointfit.inference.verdict import doubts
+from jointfit.likelihoods.joint import JointLikelihood
 from jointfit.results.columns import Column
 from jointfit.results.curves import Curves, read_curves
 from jointfit.results.samples import nested_samples, posterior_draws, posterior_samples
 from jointfit.samplers.options import Settings
+from jointfit.sets.specification import Specification
 from jointfit.spectrum import Spectrum
 
 _SPLIT = 0.1
@@ -41,7 +41,7 @@ class StoredSet:
     settings: Settings
     records: Sequence[Record]
     folder: Path | None
-    given_problem: Problem | None = None
+    given_problem: Specification | None = None
     derived: Mapping[str, Column] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -131,14 +131,15 @@ class StoredSet:
     @cached_property
     def coefficients(self) -> dict[str, dict[str, Column]]:
         """Those of each spectrum's foreground, at the posterior's draws."""
-        generator, found = self.summary.stream.generator("coefficients"), {}
-        for each, points in self.joint.split(self.points):
-            best = coefficients_of(each, self.curves[each.name].foreground["best"].to_numpy())
-            drawn = draw_coefficients(each, points, generator).T
-            found[each.name] = {
-                f"a{k}": Column(f"a_{{{k}}}", best[k], drawn[k]) for k in range(len(best))
-            }
-        return found
+        generator = self.summary.stream.generator("coefficients")
+        found: dict[str, dict[str, Column]] = {}
+        best_point = np.array(self.summary.best_point)
+        for factor, axes in zip(self.joint.factors, self.joint.factor_axes, strict=True):
+            best = factor.coefficients(best_point[axes])
+            drawn = factor.draw_coefficients(self.points[:, axes], generator).T
+            own = {f"a{k}": Column(f"a_{{{k}}}", best[k], drawn[k]) for k in range(len(best))}
+            found |= dict.fromkeys(factor.names, own)
+        return self.joint.in_order(found)
 
     def component_curves(self, spectrum: str, component: str, rows: IndexArray) -> FloatArray:
         """In kelvin, at some of the posterior's draws."""
@@ -151,13 +152,13 @@ class StoredSet:
         return read_curves(named(self.spectrum), self.best, self.counted)
 
     @property
-    def problem(self) -> Problem:
+    def problem(self) -> Specification:
         given = self.given_problem
         if given and given.describe() != self.description:
             name = self.summary.stream.name
             raise InputError(f"The model function of {name!r} has changed since it was run.")
-        return given or Problem.from_description(self.spectrum, self.description)
+        return given or Specification.from_description(self.spectrum, self.description)
 
     @cached_property
-    def joint(self) -> Joint:
+    def joint(self) -> JointLikelihood:
         return self.problem.joint()

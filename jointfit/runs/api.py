@@ -5,11 +5,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Unpack
 
+from jointfit._spectra import ByName
 from jointfit.errors import InputError
+from jointfit.fitting.likelihood import Likelihood
 from jointfit.foregrounds import Foreground
-from jointfit.likelihoods import Likelihood
-from jointfit.likelihoods.noise import Noise
-from jointfit.likelihoods.spectra import ByName
+from jointfit.noise.models import Noise
 from jointfit.results.comparison import Comparison, FailedSetsError
 from jointfit.results.result import Result, stored_set
 from jointfit.runs.execution import Completed, execute

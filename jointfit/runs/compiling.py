@@ -13,9 +13,9 @@ from jointfit.compiled import awaits_compiling
 from jointfit.foregrounds import Polynomial
 from jointfit.foregrounds.kernel import linear
 from jointfit.foregrounds.whitening import Whitening
-from jointfit.likelihoods.space import ParameterSpace
+from jointfit.inference.mixture import Mixture
 from jointfit.models.evaluation import Evaluator
-from jointfit.samplers.mixture import Mixture
+from jointfit.parameters.space import ParameterSpace
 from jointfit.spectrum import Spectrum
 from jointfit.workers.events import Attempt
 from jointfit.workers.progress import dotting, say

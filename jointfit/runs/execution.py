@@ -3,12 +3,12 @@
 from contextlib import ExitStack
 from dataclasses import dataclass
 
+from jointfit._spectra import account_of
 from jointfit.chains.encoding import folder_name
 from jointfit.chains.folder import SETS, CheckpointFile, open_for_writing
 from jointfit.chains.manifest import checkpoint_path, failure_path, run_path, write_manifest
 from jointfit.chains.record import record_files
 from jointfit.errors import JointfitError
-from jointfit.likelihoods.spectra import account_of
 from jointfit.results.comparison import Comparison
 from jointfit.results.loading import read_comparison
 from jointfit.runs import WORKER_MODULES

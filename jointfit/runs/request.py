@@ -6,15 +6,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from jointfit.chains.encoding import digest, spectrum_checksums
-from jointfit.chains.manifest import Manifest, SetEntry
-from jointfit.errors import InputError, JointfitWarning
-from jointfit.foregrounds import Foreground
-from jointfit.likelihoods.joint import Joint
-from jointfit.likelihoods.noise import Noise
-from jointfit.likelihoods.problem import Problem, describe_each
-from jointfit.likelihoods.sets import as_model_set
-from jointfit.likelihoods.spectra import (
+from jointfit._spectra import (
     ByName,
     as_given,
     check_by_name,
@@ -22,14 +14,23 @@ from jointfit.likelihoods.spectra import (
     copied,
     named,
 )
+from jointfit.chains.encoding import digest, spectrum_checksums
+from jointfit.chains.manifest import Manifest, SetEntry
+from jointfit.diagnostics.inputs import input_doubts
+from jointfit.errors import InputError, JointfitWarning
+from jointfit.foregrounds import Foreground
+from jointfit.likelihoods.assembly import assemble
+from jointfit.noise.models import Noise
 from jointfit.samplers.options import Options
+from jointfit.sets.model_set import as_model_set
+from jointfit.sets.specification import Specification, describe_each
 from jointfit.spectrum import Spectrum
 
 
 @dataclass(frozen=True)
 class Request:
     spectrum: ByName[Spectrum]
-    problems: dict[str, Problem]
+    problems: dict[str, Specification]
     manifest: Manifest
     output: Path | None
     force: bool
@@ -44,14 +45,14 @@ class Request:
         counts = {}
         for name, problem in self.problems.items():
             try:
-                joint = Joint.of(problem.spectrum, problem.foreground, problem.model, problem.noise)
+                joint = assemble(problem.spectrum, problem.foreground, problem.model, problem.noise)
             except InputError as error:
                 raise InputError(f"Set {name!r}: {error}") from error
-            for doubt in joint.doubts():
+            for doubt in input_doubts(joint):
                 warnings.warn(doubt, JointfitWarning, stacklevel=2)
             counts[name] = len(joint.space.free)
-            for observation in joint.observations:
-                observation.compile()
+            for factor in joint.factors:
+                factor.compile()
         return counts
 
 
@@ -86,7 +87,7 @@ def make_request(
             )
         if (own_foreground := model_set.foreground or foreground) is None:
             raise InputError(f"Set {name!r} has no foreground. Pass one, or give the set its own.")
-        problems[name] = Problem(
+        problems[name] = Specification(
             spectrum, copied(own_foreground), model_set.model, copied(own_noise)
         )
         described = problems[name].describe()

@@ -12,23 +12,26 @@ from jointfit._types import Description, FloatArray
 from jointfit.chains.encoding import digest, from_npz, spectrum_checksums, to_json, to_npz
 from jointfit.chains.summary import RunLog, typed
 from jointfit.errors import ModelError
-from jointfit.evidence.allowance import Allowance
-from jointfit.evidence.nested import Estimate, weigh
 from jointfit.evidence.posterior import Part, Posterior
-from jointfit.evidence.refinement import explore, refine
-from jointfit.evidence.reweighting import affordable, corrected
-from jointfit.evidence.verdict import Verdict, reconcile
-from jointfit.likelihoods.integrand import Integrand
-from jointfit.likelihoods.marginal import Corrections, Marginal, Scores
-from jointfit.likelihoods.peaks.climbing import Ascent, Peaks, climb_from
-from jointfit.likelihoods.peaks.hopping import PeakFinder
-from jointfit.likelihoods.problem import Problem
+from jointfit.inference.allowance import Allowance
+from jointfit.inference.estimate import Estimate
+from jointfit.inference.integrand import DeviateIntegrand
+from jointfit.inference.peaks.climbing import Ascent, Peaks, climb_from
+from jointfit.inference.peaks.hopping import PeakFinder
+from jointfit.inference.refinement import refine
+from jointfit.inference.reweighting import affordable, corrected
+from jointfit.inference.verdict import Verdict, reconcile
+from jointfit.likelihoods.joint import JointLikelihood
+from jointfit.likelihoods.scores import Corrections, Scores
+from jointfit.samplers.batch import explore
 from jointfit.samplers.choice import tuned_for
 from jointfit.samplers.ledger import Ledger
 from jointfit.samplers.nested import run_nested
 from jointfit.samplers.nested_run import NestedRun
 from jointfit.samplers.options import Settings
 from jointfit.samplers.seeds import Stream
+from jointfit.samplers.weighing import weigh
+from jointfit.sets.specification import Specification
 from jointfit.workers.monitor import Monitor
 from jointfit.workers.sharing import RowFunctions
 
@@ -43,7 +46,7 @@ _CALLS_PER_CLIMB = 64  # Roughly: it only spaces the checkpoints.
 class Sampling:
     """`summarise` turns the posterior, and the log of how it was made, into the result."""
 
-    problem: Problem
+    problem: Specification
     description: Description
     settings: Settings
     sampler_version: str | None
@@ -58,10 +61,10 @@ class Sampling:
             )
         start = time.monotonic()
         joint = self.problem.joint()
-        marginals = [Marginal(part) for part in joint.independent_parts()]
-        settings = tuned_for(self.settings, max(each.model_parameters for each in marginals))
+        joints = joint.independent_parts()
+        settings = tuned_for(self.settings, max(each.model_parameters for each in joints))
         monitor.load_checkpoint(self._identity(settings))
-        parts = self._parts(marginals, settings, monitor)
+        parts = self._parts(joints, settings, monitor)
         if monitor.rank:
             return None
         posterior = Posterior(joint, parts, self.stream)
@@ -78,22 +81,24 @@ class Sampling:
         )
         return self.summarise(posterior, log)
 
-    def _parts(self, marginals: list[Marginal], settings: Settings, monitor: Monitor) -> list[Part]:
+    def _parts(
+        self, joints: list[JointLikelihood], settings: Settings, monitor: Monitor
+    ) -> list[Part]:
         """Each in turn, unless the checkpoint has it. Only the first rank gets them all."""
         finished = [name for name in monitor.saved if name.startswith(_PART)]
         monitor.kept = {name: monitor.saved.pop(name) for name in finished}
         parts = []
-        for number, marginal in enumerate(marginals):
+        for number, joint in enumerate(joints):
             prefix, stream = f"{_PART}{number}-", self.stream
             if number:
                 stream = replace(stream, name=f"{stream.name}/{number}")
-            part = _restored(marginal, monitor.kept, prefix)
+            part = _restored(joint, monitor.kept, prefix)
             if part is None:
-                run = _saved_run(monitor) or run_nested(marginal, settings, stream, monitor)
-                part = _weighed(marginal, run, settings, stream, monitor)
+                run = _saved_run(monitor) or run_nested(joint, settings, stream, monitor)
+                part = _weighed(joint, run, settings, stream, monitor)
                 monitor.saved = {}
                 monitor.kept.pop(_NESTED, None)
-                if part and number + 1 < len(marginals):
+                if part and number + 1 < len(joints):
                     monitor.kept |= _part_files(part, prefix)
             parts += [part] if part else []
         return parts
@@ -109,44 +114,48 @@ class Sampling:
 
 
 def _weighed(
-    marginal: Marginal, run: NestedRun | None, settings: Settings, stream: Stream, monitor: Monitor
+    joint: JointLikelihood,
+    run: NestedRun | None,
+    settings: Settings,
+    stream: Stream,
+    monitor: Monitor,
 ) -> Part | None:
     """All that follows the nested run; None on a rank that only helps."""
-    with monitor.sharing(marginal.scores, marginal.misfits) as shared:
+    with monitor.sharing(joint.scores, joint.misfits) as shared:
         if shared is None or run is None:
             return None
         monitor.kept[_NESTED] = _packed(run)
-        finder = _recorded_finder(marginal, shared, stream, monitor)
+        finder = _recorded_finder(joint, shared, stream, monitor)
         integrand, generator = finder.integrand, finder.generator
         count = affordable(integrand, _SEEDS if settings.refine else _UNREFINED)
         guided = weigh(run)
         nested = best = corrected(integrand, guided, count, generator)
         account = None
         if precision := settings.precision:
-            allowed = Allowance.of(marginal, precision, run.calls)
+            allowed = Allowance.of(joint, precision, run.calls)
             is_explored = settings.sampler == "batch"
             others = [] if is_explored else explore(integrand, allowed.usual, generator)
             runs = [nested, *(corrected(integrand, each, count, generator) for each in others)]
-            if marginal.is_fast:  # Only a plain function's allowance has to cover that too.
+            if joint.is_fast:  # Only a plain function's allowance has to cover that too.
                 allowed = Allowance(allowed.usual + integrand.calls, allowed.hard + integrand.calls)
             refinement = refine(finder, runs, precision, allowed)
             best, account = reconcile(nested, refinement, precision)
-    marginal.forget()  # What follows must not depend on whether the calls were replayed.
+    joint.forget()  # What follows must not depend on whether the calls were replayed.
     # Whoever reads the chain of a guide then still finds the likelihood's evidence.
     run = run.raised(nested.log_evidence - guided.log_evidence)
     nested, best = (
-        replace(e, error=math.hypot(e.error, marginal.prior_error)) for e in (nested, best)
+        replace(e, error=math.hypot(e.error, joint.prior_error)) for e in (nested, best)
     )
-    return Part(marginal, run, nested, best, account)
+    return Part(joint, run, nested, best, account)
 
 
 def _recorded_finder(
-    marginal: Marginal, shared: RowFunctions, stream: Stream, monitor: Monitor
+    joint: JointLikelihood, shared: RowFunctions, stream: Stream, monitor: Monitor
 ) -> PeakFinder:
     """A finder whose calls, and its integrand's, are shared among the ranks and checkpointed."""
-    ledger, (score, misfits) = Ledger("refinement", marginal, monitor), shared
-    correct = ledger.recording(marginal.corrections, Corrections)
-    integrand = Integrand(marginal, ledger.recording(score, Scores), correct)
+    ledger, (score, misfits) = Ledger("refinement", joint, monitor), shared
+    correct = ledger.recording(joint.corrections, Corrections)
+    integrand = DeviateIntegrand(joint, ledger.recording(score, Scores), correct)
 
     def climb(ascent: Ascent, starts: FloatArray) -> Peaks:
         # Whole climbs are saved, since their residuals would take a hundred times the space.
@@ -167,13 +176,13 @@ def _part_files(part: Part, prefix: str) -> dict[str, bytes]:
     return {prefix + k: v for k, v in files.items()}
 
 
-def _restored(marginal: Marginal, files: dict[str, bytes], prefix: str) -> Part | None:
+def _restored(joint: JointLikelihood, files: dict[str, bytes], prefix: str) -> Part | None:
     if f"{prefix}run" not in files:
         return None
     run, nested, best = (_unpacked(files[prefix + name]) for name in ("run", "nested", "best"))
     account = json.loads(files[f"{prefix}refinement"])
     return Part(
-        marginal,
+        joint,
         NestedRun(**run),
         Estimate(**nested),
         Estimate(**best),

@@ -1,1 +1,1 @@
-"""From a likelihood to a nested run."""
+"""Nested sampling: from a likelihood to a nested run, and its weights."""

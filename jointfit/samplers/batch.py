@@ -4,10 +4,13 @@ import math
 
 import numpy as np
 
-from jointfit.likelihoods.integrand import Integrand
+from jointfit.inference.estimate import ROUNDING, Estimate
+from jointfit.inference.integrand import DeviateIntegrand
+from jointfit.inference.peaks.hopping import SCANNED_DIMENSIONS
 from jointfit.samplers.moves import LivePoints, spread_out
-from jointfit.samplers.nested_run import ROUNDING, NestedRun
+from jointfit.samplers.nested_run import NestedRun
 from jointfit.samplers.options import Settings
+from jointfit.samplers.weighing import weigh
 
 # Prior draws for each live point. They are exact, and find peaks that no move would.
 # The narrowest of those are a ripple's, which are within reach only in a few dimensions.
@@ -15,10 +18,11 @@ _SCAN_BY_DIMENSIONS = (1, 8, 64, 64, 64, 128)
 _RIPPLE_SCAN, _RIPPLE_DIMENSIONS = 256, (3, 4)
 _PYTHON_SCAN = 16
 _FIRST_STAGE, _STOCK = 4, 2  # For each live point: the draws, and those left when a stage joins.
+_EXPLORERS, _CALLS_PER_EXPLORER = 500, 500
 
 
 def run_batch(
-    integrand: Integrand,
+    integrand: DeviateIntegrand,
     settings: Settings,
     generator: np.random.Generator,
     most_calls: float = math.inf,
@@ -53,11 +57,27 @@ def run_batch(
 
     rows = LivePoints.joined([*dead, live])
     cubes = integrand.to_cube(rows.points)
-    cubes, at_level = integrand.marginal.with_levels(cubes, rows.scores, generator)
+    cubes, at_level = integrand.joint.with_levels(cubes, rows.scores, generator)
     return NestedRun(cubes, rows.scores.values, rows.births, integrand.calls, at_level)
 
 
-def _scan_prior(integrand: Integrand, size: int, generator: np.random.Generator) -> LivePoints:
+def explore(
+    integrand: DeviateIntegrand, calls: int, generator: np.random.Generator
+) -> list[Estimate]:
+    """A small run of the batch sampler, if one is needed and takes under half the `calls`.
+
+    It finds the peaks at which several components differ at once, which a scan seldom hits and
+    which other samplers can lose.
+    """
+    live_points = min(_EXPLORERS, calls // (3 * _CALLS_PER_EXPLORER))
+    if integrand.dimensions <= SCANNED_DIMENSIONS or live_points < 2 * integrand.dimensions:
+        return []
+    return [weigh(run_batch(integrand, Settings(live_points=live_points), generator, calls / 2))]
+
+
+def _scan_prior(
+    integrand: DeviateIntegrand, size: int, generator: np.random.Generator
+) -> LivePoints:
     """Prior draws, each with the lowest contour in which it may be born.
 
     They come in stages that double. A stage is needed only where the earlier ones run short, so
@@ -66,7 +86,7 @@ def _scan_prior(integrand: Integrand, size: int, generator: np.random.Generator)
     each = _SCAN_BY_DIMENSIONS[: integrand.dimensions + 1][-1]
     if integrand.dimensions in _RIPPLE_DIMENSIONS and integrand.period_axes:
         each = _RIPPLE_SCAN
-    count = size * (each if integrand.marginal.is_compiled else min(each, _PYTHON_SCAN))
+    count = size * (each if integrand.joint.is_compiled else min(each, _PYTHON_SCAN))
 
     def stage(number: int, contour: float, ceiling: float) -> LivePoints:
         points, births = integrand.draw_prior(number, generator), np.full(number, contour)

@@ -6,10 +6,9 @@ from dataclasses import replace
 from typing import Any
 
 from jointfit.errors import InputError, SamplerError
+from jointfit.inference.estimate import DEFAULT_PRECISION
 from jointfit.samplers.multinest.library import HOW_TO_INSTALL, find_multinest
 from jointfit.samplers.options import Settings
-
-DEFAULT_PRECISION = 0.02
 
 # MultiNest's efficiency and dynesty's walks. Refinement mends what the usual ones get wrong. A
 # run that must stand alone needs the careful ones once its model has many parameters.

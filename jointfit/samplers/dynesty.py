@@ -12,7 +12,7 @@ from jointfit._types import FloatArray
 from jointfit.samplers.nested_run import NestedRun
 from jointfit.samplers.options import Settings
 from jointfit.samplers.seeds import Stream
-from jointfit.samplers.target import Target
+from jointfit.samplers.target import GuardedTarget
 from jointfit.workers.monitor import Monitor
 
 _SAMPLER = "sampler.pickle"
@@ -24,7 +24,7 @@ _LEAST_PRIOR_EFFICIENCY = 1.2
 
 
 def run_dynesty(
-    target: Target,
+    target: GuardedTarget,
     settings: Settings,
     stream: Stream,
     monitor: Monitor,
@@ -66,7 +66,7 @@ def _unchanged(cube: FloatArray) -> FloatArray:
     return cube
 
 
-def _pickle(sampler: Any, target: Target) -> bytes:
+def _pickle(sampler: Any, target: GuardedTarget) -> bytes:
     """The sampler's state, less the likelihood, so that an old one can never come back."""
 
     class Pickler(pickle.Pickler):
@@ -78,9 +78,9 @@ def _pickle(sampler: Any, target: Target) -> bytes:
     return buffer.getvalue()
 
 
-def _unpickle(content: bytes, target: Target) -> Any:
+def _unpickle(content: bytes, target: GuardedTarget) -> Any:
     class Unpickler(pickle.Unpickler):
-        def persistent_load(self, _name: object) -> Target:
+        def persistent_load(self, _name: object) -> GuardedTarget:
             return target
 
     return Unpickler(io.BytesIO(content)).load()

@@ -14,7 +14,7 @@ import numpy as np
 
 from jointfit._rows import Rows
 from jointfit._types import FloatArray
-from jointfit.likelihoods.marginal import Marginal
+from jointfit.likelihoods.joint import JointLikelihood
 from jointfit.workers.monitor import Monitor
 
 _Answers = TypeVar("_Answers", bound=Rows)
@@ -28,10 +28,10 @@ _SAME_POINTS = 1e-7
 class Ledger:
     """Saves the answers of some functions, in the order asked, as checkpoint files `name`.*."""
 
-    def __init__(self, name: str, marginal: Marginal, monitor: Monitor) -> None:
+    def __init__(self, name: str, joint: JointLikelihood, monitor: Monitor) -> None:
         self._index_file, self._values_file = f"{name}.json", f"{name}.f8"
-        self._monitor, self._forget = monitor, marginal.forget
-        self._stretch = monitor.ranks * (_FAST_STRETCH if marginal.is_fast else _PLAIN_STRETCH)
+        self._monitor, self._forget = monitor, joint.forget
+        self._stretch = monitor.ranks * (_FAST_STRETCH if joint.is_fast else _PLAIN_STRETCH)
         self._since_pause = self._stretch
         # An entry has a fingerprint of the question, and each field of the answer.
         self._entries: list[tuple[list[float], list[FloatArray | None]]] = []

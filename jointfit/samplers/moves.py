@@ -8,9 +8,9 @@ import numpy as np
 
 from jointfit._rows import Rows
 from jointfit._types import FloatArray
-from jointfit.likelihoods.integrand import Integrand, wrapped
-from jointfit.likelihoods.marginal import Scores
-from jointfit.samplers.mixture import Mixture
+from jointfit.inference.integrand import DeviateIntegrand, wrapped
+from jointfit.inference.mixture import Mixture
+from jointfit.likelihoods.scores import Scores
 
 _MOST_MOVES = 24
 _BEST_GUIDES, _BEST_SHARE = 0.2, 0.3
@@ -36,7 +36,7 @@ class LivePoints(Rows):
 
 
 def spread_out(
-    integrand: Integrand,
+    integrand: DeviateIntegrand,
     live: LivePoints,
     count: int,
     contour: float,
@@ -66,7 +66,7 @@ def spread_out(
 
 
 def _move(
-    integrand: Integrand,
+    integrand: DeviateIntegrand,
     born: LivePoints,
     halves: list[_Proposals],
     ceiling: float,
@@ -99,7 +99,10 @@ def _move(
 
 
 def _proposals(
-    integrand: Integrand, guides: FloatArray, points: FloatArray, generator: np.random.Generator
+    integrand: DeviateIntegrand,
+    guides: FloatArray,
+    points: FloatArray,
+    generator: np.random.Generator,
 ) -> _Proposals:
     """Moves from where `points` stand at each step. The `guides` come likeliest first."""
     periods, dimensions = integrand.periods, integrand.dimensions

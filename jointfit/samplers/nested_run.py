@@ -5,9 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from jointfit._types import FloatArray
-
-# Log-likelihoods that differ by less than this differ by rounding.
-ROUNDING = 1e-8
+from jointfit.inference.estimate import ROUNDING
 
 
 @dataclass(frozen=True)

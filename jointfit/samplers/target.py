@@ -4,27 +4,28 @@ import sys
 from collections.abc import Callable
 
 from jointfit._types import FloatArray
-from jointfit.likelihoods.marginal import SQUEEZE_BELOW, Marginal, squeezed
+from jointfit.likelihoods.joint import JointLikelihood
+from jointfit.likelihoods.scores import SQUEEZE_BELOW, squeezed
 from jointfit.workers.monitor import Monitor
 
 # MultiNest stops cleanly, on all ranks, once it is given this value.
 STOP = sys.float_info.max
 
 
-class Target:
+class GuardedTarget:
     """Counts calls, and holds on to an exception that the sampler would drop or garble.
 
     The level of a spectrum alone is sampled. Those of a mapping are integrated out.
     """
 
-    def __init__(self, marginal: Marginal, monitor: Monitor) -> None:
-        space, first = marginal.space, marginal.joint.observations[0]
+    def __init__(self, joint: JointLikelihood, monitor: Monitor) -> None:
+        space, first = joint.space, joint.factors[0]
         self.periodic = space.periodic
         self._score: Callable[[FloatArray], float] = lambda cube: first.guide(space.transform(cube))
-        if marginal.joint.is_mapping:
-            self.periodic = tuple(space.periodic[axis] for axis in marginal.axes)
-            self._score = marginal.score
-        self.dimensions, self.is_compiled = len(self.periodic), marginal.is_compiled
+        if joint.is_mapping:
+            self.periodic = tuple(space.periodic[axis] for axis in joint.axes)
+            self._score = joint.score
+        self.dimensions, self.is_compiled = len(self.periodic), joint.is_compiled
         self.error: BaseException | None = None
         self._monitor = monitor
 

@@ -9,9 +9,10 @@ import yaml
 
 from jointfit.errors import InputError
 from jointfit.foregrounds import EdgesPhysical, Smooth
-from jointfit.likelihoods import CovarianceNoise, ModelSet, PowerLawNoise, WhiteNoise
 from jointfit.models import DampedSinusoid, Gaussian, Sinusoid, Template
+from jointfit.noise.models import CovarianceNoise, PowerLawNoise, WhiteNoise
 from jointfit.priors import LogUniform, Normal
+from jointfit.sets.model_set import ModelSet
 from jointfit.simulation import simulate
 
 TROUGH = Gaussian((0, 0.25), (50, 100), (0, 20))

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from jointfit.config import read_job
-from jointfit.likelihoods import Likelihood
+from jointfit.fitting.likelihood import Likelihood
 from networks import released_network
 
 ROOT = Path(__file__).parents[2]

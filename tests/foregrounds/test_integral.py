@@ -8,8 +8,8 @@ from scipy.stats import multivariate_normal
 import jointfit as jf
 from jointfit.foregrounds.smooth_mass import SmoothMass
 from jointfit.foregrounds.whitening import Whitening
-from jointfit.likelihoods.rebuild import rebuild_foreground
 from jointfit.models import Gaussian, Sinusoid
+from jointfit.sets.rebuild import rebuild_foreground
 
 FREQUENCY = np.linspace(50, 100, 24)
 X = FREQUENCY / 75

@@ -4,8 +4,8 @@ from scipy import stats
 
 import jointfit as jf
 import problems
-from jointfit.likelihoods.rebuild import rebuild_foreground
 from jointfit.models import Function
+from jointfit.sets.rebuild import rebuild_foreground
 from problems import FREQUENCY, TROUGH
 
 SKY = jf.simulate(FREQUENCY, spectral_index=-2.56, seed=1)

@@ -113,9 +113,7 @@ class TestVectorisedFunction:
 def test_the_compiled_loop_gives_the_whitened_residuals(foreground, noise):
     likelihood = jf.Likelihood(SPECTRUM, foreground, EVERY_KIND, noise)
     thetas = likelihood.prior_transform(np.random.default_rng(0).random((3, len(likelihood.names))))
-    (observation,) = likelihood._joint.observations
-    found = observation.fits(thetas, residuals=True).residuals
+    (factor,) = likelihood._joint.factors
+    found = factor.fits(thetas, residuals=True).residuals
     expected = [likelihood.decompose(theta).whitened_residuals for theta in thetas]
-    np.testing.assert_allclose(
-        found / observation.covariance.levels(thetas)[:, None], expected, atol=1e-4
-    )
+    np.testing.assert_allclose(found / factor.levels(thetas)[:, None], expected, atol=1e-4)

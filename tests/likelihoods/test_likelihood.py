@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 from jointfit.errors import InputError, JointfitWarning, ModelError
+from jointfit.fitting.likelihood import Likelihood
 from jointfit.foregrounds import Polynomial, Smooth
-from jointfit.likelihoods import ChannelNoise, Likelihood, PowerLawNoise, WhiteNoise
 from jointfit.models import (
     DampedSinusoid,
     FlattenedGaussian,
@@ -18,6 +18,7 @@ from jointfit.models import (
     TanhStep,
     Template,
 )
+from jointfit.noise.models import ChannelNoise, PowerLawNoise, WhiteNoise
 from jointfit.priors import LogUniform, Normal
 from jointfit.simulation import simulate
 from jointfit.spectrum import Spectrum

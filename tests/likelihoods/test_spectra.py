@@ -7,9 +7,8 @@ import pytest
 from scipy.special import logsumexp
 
 import jointfit as jf
-from jointfit.likelihoods.marginal import Marginal
-from jointfit.likelihoods.problem import Problem
 from jointfit.models import DampedSinusoid, Function, Gaussian, Sinusoid
+from jointfit.sets.specification import Specification
 from problems import midpoints
 
 LOW = jf.simulate(np.linspace(50, 100, 40), Gaussian(0.2, 90, 5), seed=1)
@@ -40,8 +39,8 @@ def test_parameters_are_shared_unless_marked(model, names):
     likelihood = likelihood_of(model)
     assert likelihood.names == expected
     assert len(set(likelihood.labels)) == len(expected)
-    problem = Problem(SPECTRA, FOREGROUND, model, {"low": NOISE, "high": jf.WhiteNoise(1)})
-    assert Problem.from_description(SPECTRA, problem.describe()) == problem
+    problem = Specification(SPECTRA, FOREGROUND, model, {"low": NOISE, "high": jf.WhiteNoise(1)})
+    assert Specification.from_description(SPECTRA, problem.describe()) == problem
 
 
 def test_the_likelihood_is_the_sum_of_each_spectrums_own():
@@ -80,9 +79,9 @@ def test_the_levels_are_integrated_out():
     levels = np.exp(midpoints(np.log(1e-3), 0, 150))
     grid = np.stack(np.meshgrid([0.2], levels, levels), axis=-1)
     expected = logsumexp(likelihood(grid)) - 2 * np.log(150)
-    marginal = Marginal(likelihood._joint)
-    assert marginal.scores(np.array([[0.4]])).values[0] == pytest.approx(expected, abs=1e-4)
-    assert marginal.score(np.array([0.4])) == pytest.approx(expected, abs=1e-4)
+    joint = likelihood._joint
+    assert joint.scores(np.array([[0.4]])).values[0] == pytest.approx(expected, abs=1e-4)
+    assert joint.score(np.array([0.4])) == pytest.approx(expected, abs=1e-4)
 
 
 def test_spectra_that_share_nothing_are_separate_parts_with_the_same_map():

@@ -7,8 +7,6 @@ from matplotlib.mathtext import MathTextParser
 from scipy import stats
 
 from jointfit.errors import InputError
-from jointfit.likelihoods import noise
-from jointfit.likelihoods.rebuild import rebuild_model, rebuild_noise
 from jointfit.models import (
     KINDS,
     DampedSinusoid,
@@ -22,7 +20,9 @@ from jointfit.models import (
     Template,
     describe_model,
 )
+from jointfit.noise import models as noise
 from jointfit.priors import LogUniform, Normal
+from jointfit.sets.rebuild import rebuild_model, rebuild_noise
 from networks import LOGS, PRIORS, Trained
 
 TROUGH = Gaussian((0, 0.25), Normal(75, 5), LogUniform(1, 20))

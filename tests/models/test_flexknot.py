@@ -5,8 +5,8 @@ from scipy.interpolate import PchipInterpolator
 
 import jointfit as jf
 import problems
-from jointfit.likelihoods.rebuild import rebuild_model
 from jointfit.models import FlexKnot, Gaussian
+from jointfit.sets.rebuild import rebuild_model
 from problems import FOREGROUND, FREQUENCY, NOISE, SPECTRUM
 
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from jointfit.errors import InputError, ModelError
-from jointfit.likelihoods.rebuild import rebuild_model
 from jointfit.models import Function
+from jointfit.sets.rebuild import rebuild_model
 
 NU = np.array([50.0, 75.0, 100.0])
 

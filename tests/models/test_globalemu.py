@@ -14,9 +14,9 @@ from scipy.special import logsumexp
 import jointfit as jf
 import networks
 import problems
-from jointfit.likelihoods.rebuild import rebuild_model
 from jointfit.models import Globalemu, Sinusoid
 from jointfit.models.network import ACTIVATIONS
+from jointfit.sets.rebuild import rebuild_model
 from networks import LOGS, PRIORS, Trained
 from support import unavailable
 

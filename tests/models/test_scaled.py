@@ -7,10 +7,9 @@ import pytest
 import jointfit as jf
 import problems
 from jointfit.chains.manifest import SetEntry
-from jointfit.likelihoods.marginal import Marginal
-from jointfit.likelihoods.rebuild import rebuild_model
 from jointfit.models import Function, Gaussian, Sinusoid, Template, describe_model
 from jointfit.report.terms import distinct_terms
+from jointfit.sets.rebuild import rebuild_model
 
 NU = problems.FREQUENCY
 SLOPE, TENT = ([110, 40], [0.3, 1]), ([50, 70, 100], [0, 2, -1])
@@ -48,9 +47,7 @@ def test_only_what_is_scaled_is_multiplied_and_by_every_table(model):
     after = Gaussian(0.3, 90, 2, name="after")
     likelihood = likelihood_of(TROUGH + model.scaled(*SLOPE).scaled(*TENT) + after)
     assert likelihood.names == likelihood_of(TROUGH + model).names
-    assert (
-        Marginal(likelihood._joint).is_compiled == Marginal(likelihood_of(model)._joint).is_compiled
-    )
+    assert likelihood._joint.is_compiled == likelihood_of(model)._joint.is_compiled
     points = np.random.default_rng(0).random((5, len(likelihood.names)))
     expected = problems.log_likelihood(
         [

@@ -4,8 +4,8 @@ import pytest
 import jointfit as jf
 import problems
 from jointfit import Tied
-from jointfit.likelihoods.rebuild import rebuild_model
 from jointfit.models import Function, Gaussian, Sinusoid, describe_model
+from jointfit.sets.rebuild import rebuild_model
 from problems import FOREGROUND, FREQUENCY, NOISE, SPECTRUM
 
 A = Gaussian((0, 0.3), (65, 80), 4, name="a")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from jointfit.errors import InputError, JointfitWarning
-from jointfit.likelihoods import CovarianceNoise
+from jointfit.noise.models import CovarianceNoise
 from jointfit.reading import read_spectrum
 from jointfit.spectrum import Spectrum
 

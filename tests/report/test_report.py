@@ -13,8 +13,8 @@ import jointfit as jf
 import problems
 from jointfit import models
 from jointfit.chains.manifest import run_path
-from jointfit.likelihoods import noise
 from jointfit.models import Function, Gaussian, Template
+from jointfit.noise import models as noise
 from jointfit.report.images import formula
 from problems import FREQUENCY, RIPPLE, TROUGH, dip
 

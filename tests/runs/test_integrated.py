@@ -85,7 +85,7 @@ def test_bands_hold_the_foregrounds_own_uncertainty(orders):
 
 def test_a_smooth_foregrounds_bands_are_those_of_smooth_curves():
     likelihood = jf.Likelihood(SPECTRUM, SMOOTH, TROUGH, problems.NOISE)
-    curves = likelihood._joint.observations[0].draw_foregrounds(
+    (curves,) = likelihood._joint.factors[0].draw_foregrounds(
         np.full((200, 1), 0.12), np.random.default_rng(0)
     )
     for order in (2, 3):

@@ -9,10 +9,10 @@ from scipy.special import logsumexp
 import jointfit as jf
 from jointfit.chains.record import record_files
 from jointfit.evidence.anesthetic import import_anesthetic
-from jointfit.likelihoods.problem import Problem
 from jointfit.runs.sampling import Sampling
 from jointfit.samplers.options import Settings
 from jointfit.samplers.seeds import Stream
+from jointfit.sets.specification import Specification
 from jointfit.workers.events import Attempt, Checkpoint
 from jointfit.workers.monitor import Monitor
 from problems import (
@@ -143,7 +143,7 @@ def test_other_spectra_are_not_resumed(stored, spectra, message):
 
 
 def test_a_product_of_integrated_parts_resumes_from_any_checkpoint(tmp_path):
-    problem = Problem(SPECTRA, jf.Smooth(5, prior="flat"), TROUGH.each().on("a", "b"), NOISE)
+    problem = Specification(SPECTRA, jf.Smooth(5, prior="flat"), TROUGH.each().on("a", "b"), NOISE)
     settings = Settings("batch", 60, seed=1, refine=True, precision=0.1)
     job = Sampling(problem, problem.describe(), settings, "1", Stream(1, "set", 1), record_files)
 

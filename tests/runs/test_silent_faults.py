@@ -11,12 +11,12 @@ from scipy import stats
 
 import jointfit as jf
 import problems
+from jointfit.diagnostics.wording import warnings_from
 from jointfit.evidence.anesthetic import import_anesthetic
-from jointfit.evidence.diagnostics import warnings_from
-from jointfit.evidence.reweighting import reweight
-from jointfit.likelihoods.integrand import Integrand
-from jointfit.likelihoods.marginal import Corrections, Marginal
-from jointfit.likelihoods.peaks.leaps import leaps
+from jointfit.inference.integrand import DeviateIntegrand
+from jointfit.inference.peaks.leaps import leaps
+from jointfit.inference.reweighting import reweight
+from jointfit.likelihoods.scores import Corrections
 from jointfit.models import DampedSinusoid, Function, Gaussian, Sinusoid
 from problems import FOREGROUND, FREQUENCY, NOISE, SPECTRUM, dip
 
@@ -207,7 +207,7 @@ def test_aliases_are_those_of_the_ripples_own_spectrum():
     spectra = {"fine": jf.simulate(seed=1), "coarse": jf.simulate(np.arange(50.0, 100, 2), seed=2)}
     ripple = Sinusoid(0.05, (0.2, 20)).on("coarse")
     joint = jf.Likelihood(spectra, jf.EdgesPolynomial(1), ripple, NOISE)._joint
-    integrand = Integrand(Marginal(joint))
+    integrand = DeviateIntegrand(joint)
     start = integrand.from_cube(np.tile([4.8 / 19.8, 0.5], (200, 1)))  # A period of 5 MHz.
     moved = leaps(integrand, start, np.random.default_rng(0))[:20]
     delays = 1 / joint.space.transform_many(integrand.to_cube(moved))[:, 0]

@@ -4,12 +4,11 @@ import numpy as np
 import pytest
 
 import jointfit as jf
-from jointfit.evidence.nested import weigh
-from jointfit.likelihoods.integrand import Integrand
-from jointfit.likelihoods.marginal import Marginal
+from jointfit.inference.integrand import DeviateIntegrand
 from jointfit.models import Gaussian, Sinusoid
 from jointfit.samplers.batch import run_batch
 from jointfit.samplers.options import Settings
+from jointfit.samplers.weighing import weigh
 
 SPECTRUM = jf.simulate(model=Gaussian(0.2, 75, 3) + Sinusoid(0.05, 9, 1), seed=1)
 MODEL = Gaussian((0, 0.5), (60, 90), (1, 10)) + Sinusoid((0, 0.1), (2, 20))
@@ -17,7 +16,7 @@ WHITE = jf.WhiteNoise(jf.LogUniform(1e-3, 1))
 
 
 def integrand_of(foreground, model, noise):
-    return Integrand(Marginal(jf.Likelihood(SPECTRUM, foreground, model, noise)._joint))
+    return DeviateIntegrand(jf.Likelihood(SPECTRUM, foreground, model, noise)._joint)
 
 
 @pytest.mark.parametrize(
@@ -48,7 +47,7 @@ def test_points_above_the_contour_keep_their_scores_and_no_other_passes_it(
 def test_a_scan_in_stages_leaves_the_evidence_unbiased():
     integrand = integrand_of(jf.Smooth(9), Gaussian((0, 0.5), (60, 90), 3), jf.WhiteNoise(0.04))
     middles = (np.arange(300) + 0.5) / 300
-    grid = integrand.marginal.scores(np.dstack(np.meshgrid(middles, middles)).reshape(-1, 2))
+    grid = integrand.joint.scores(np.dstack(np.meshgrid(middles, middles)).reshape(-1, 2))
     known = np.logaddexp.reduce(grid.values) - np.log(len(grid))
     settings, generator = Settings(live_points=100), np.random.default_rng(0)
     found = [weigh(run_batch(integrand, settings, generator)).log_evidence for _ in range(100)]

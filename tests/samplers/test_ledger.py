@@ -2,7 +2,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from jointfit.likelihoods.marginal import Scores
+from jointfit.likelihoods.scores import Scores
 from jointfit.samplers.ledger import Ledger
 
 POINTS = np.random.default_rng(0).random((1000, 2))
@@ -10,7 +10,7 @@ POINTS = np.random.default_rng(0).random((1000, 2))
 
 def run(points, saved):
     """The scores, how many points were really scored, and the monitor."""
-    scored, marginal = [], SimpleNamespace(forget=lambda: None, is_fast=False)
+    scored, joint = [], SimpleNamespace(forget=lambda: None, is_fast=False)
     monitor = SimpleNamespace(ranks=1, calls=0, saved=saved, checkpoint_due=True, said=[], files={})
     monitor.save_checkpoint, monitor.notice = monitor.files.update, monitor.said.append
 
@@ -19,7 +19,7 @@ def run(points, saved):
         return Scores(2 * cubes)
 
     return (
-        Ledger("stage", marginal, monitor).recording(score, Scores)(points).values,
+        Ledger("stage", joint, monitor).recording(score, Scores)(points).values,
         len(scored),
         monitor,
     )

@@ -13,7 +13,6 @@ import pytest
 import jointfit as jf
 import problems
 from jointfit import _threads
-from jointfit.likelihoods.marginal import Marginal
 from jointfit.models import Function
 from jointfit.workers.events import Attempt, Finished
 from jointfit.workers.options import Execution
@@ -56,9 +55,9 @@ def test_pieces_run_side_by_side_and_keep_their_order(use_cores):
 def test_threads_change_no_digit(use_cores, spectrum, foreground, noise):
     def found(cores):
         use_cores(cores)
-        marginal = Marginal(jf.Likelihood(spectrum, foreground, model, noise)._joint)
-        cubes = np.random.default_rng(0).random((2000, len(marginal.axes)))
-        return marginal.scores(cubes).values, marginal.misfits(cubes).residuals
+        joint = jf.Likelihood(spectrum, foreground, model, noise)._joint
+        cubes = np.random.default_rng(0).random((2000, len(joint.axes)))
+        return joint.scores(cubes).values, joint.misfits(cubes).residuals
 
     model = MODEL.scaled([40, 110], [1, 2])  # That needs working memory, which no lane may share.
     for alone, shared in zip(found(1), found(4), strict=True):
@@ -73,8 +72,8 @@ def test_a_users_function_stays_on_the_main_thread(use_cores, spectrum):
 
     threads, model = set(), Function(dip, depth=(0, 1))
     use_cores(4)
-    marginal = Marginal(jf.Likelihood(spectrum, problems.FOREGROUND, model, problems.NOISE)._joint)
-    marginal.scores(np.random.default_rng(0).random((2000, 1)))
+    joint = jf.Likelihood(spectrum, problems.FOREGROUND, model, problems.NOISE)._joint
+    joint.scores(np.random.default_rng(0).random((2000, 1)))
     assert threads == {threading.current_thread()}
 
 

@@ -1,1 +1,1 @@
-"""The compiled steps of a likelihood."""
+"""The compiled loops over points."""

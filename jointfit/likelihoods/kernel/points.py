@@ -11,8 +11,8 @@ from jointfit.foregrounds.kernel import linear, loglog
 from jointfit.foregrounds.kernel.filtering import FilterArrays, solve_lower
 from jointfit.foregrounds.kernel.metric import integrate_step
 from jointfit.foregrounds.kernel.state import Records
-from jointfit.likelihoods.kernel.noise import NoiseArrays, set_filter
 from jointfit.models.kernel.shapes import sum_terms
+from jointfit.noise.kernel.sums import NoiseArrays, set_filter
 
 # The state of one of the foreground kernels. numba compiles no branch whose argument is None, so
 # a likelihood pays only for the kernels that it uses.

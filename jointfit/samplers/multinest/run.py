@@ -13,7 +13,7 @@ from jointfit.samplers.multinest.library import import_pymultinest
 from jointfit.samplers.nested_run import NestedRun
 from jointfit.samplers.options import Settings
 from jointfit.samplers.seeds import Stream
-from jointfit.samplers.target import STOP, Target
+from jointfit.samplers.target import STOP, GuardedTarget
 from jointfit.workers.monitor import Monitor
 
 _NEXT_DRAW = "next_draw"
@@ -24,7 +24,7 @@ _PILOT_DRAWS = 4000
 
 
 def run_multinest(
-    target: Target, settings: Settings, stream: Stream, monitor: Monitor
+    target: GuardedTarget, settings: Settings, stream: Stream, monitor: Monitor
 ) -> NestedRun | None:
     """Sample to convergence. Of the ranks that share a run, only the first gets the points."""
     pymultinest = import_pymultinest(mpi=monitor.ranks > 1)
@@ -65,7 +65,7 @@ def run_multinest(
         return replace(run, cube=(run.cube + turn) % 1)
 
 
-def _turn_away_from_the_edges(target: Target, stream: Stream) -> FloatArray:
+def _turn_away_from_the_edges(target: GuardedTarget, stream: Stream) -> FloatArray:
     """How far to rotate each phase's axis so that the likeliest of some prior draws is central.
 
     MultiNest takes a peak that straddles the ends of an axis for two, and can lose one of them.
@@ -87,7 +87,7 @@ class _Callback:
 
     def __init__(
         self,
-        target: Target,
+        target: GuardedTarget,
         turn: FloatArray,
         monitor: Monitor,
         folder: Path,

@@ -1,0 +1,37 @@
+"""The residuals of the best fit: what the test of whiteness is given, and their outliers."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from jointfit.diagnostics.whiteness import Leftover
+from jointfit.evidence.posterior import Posterior
+from jointfit.inference.integrand import deviates
+from jointfit.likelihoods.decomposition import Decomposition
+from jointfit.outliers.pursuit import FEWEST_CHANNELS, find_outliers, may_have_outliers
+
+_OUTLIER_SIGMA, _OUTLIER_ALARM = 5.0, 3e-6
+
+
+def leftovers(posterior: Posterior, best: Mapping[str, Decomposition]) -> Iterator[Leftover]:
+    free = [each for each in posterior.joint.space.free if not each.is_level]
+    for factor, theta in posterior.joint.by_factor(posterior.best_point):
+        fitted = zip(factor.whitened_columns(theta), factor.fitted_terms(theta), strict=True)
+        for name, (columns, terms) in zip(factor.names, fitted, strict=True):
+            share = sum(1 / len(own.spectra) for own in free if name in own.spectra)
+            yield Leftover(best[name].whitened_residuals, columns, share + terms - columns.shape[1])
+
+
+def outliers(
+    posterior: Posterior, best: Mapping[str, Decomposition]
+) -> Iterator[tuple[str, list[float]]]:
+    """The frequencies of the outliers, for each spectrum that has any."""
+    # The furthest of many channels must be further out to mean as much.
+    channels = sum(len(each.sigma) for each in best.values())
+    threshold = max(_OUTLIER_SIGMA, -deviates(np.array(_OUTLIER_ALARM / channels)).item())
+    for each in posterior.joint.observations:
+        frequency, own = each.spectrum.frequency, best[each.name]
+        if len(frequency) >= FEWEST_CHANNELS and may_have_outliers(own.residuals / own.sigma):
+            found = find_outliers(frequency, own.residuals, own.sigma, threshold)
+            if found.any():
+                yield each.name, frequency[found].tolist()

@@ -1,1 +1,0 @@
-"""The compiled density of a bent component."""

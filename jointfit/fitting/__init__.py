@@ -1,0 +1,1 @@
+"""The likelihood as users call it, and its best fit without sampling."""

@@ -1,0 +1,1 @@
+"""The compiled steps of fitting, drawing from and evaluating mixtures."""

@@ -1,0 +1,1 @@
+"""The compiled filter of a noise whose shape is sampled."""

@@ -1,0 +1,1 @@
+"""The compiled map from the unit cube."""

@@ -1,1 +1,0 @@
-"""The compiled steps of fitting, drawing from and evaluating a mixture."""

@@ -1,0 +1,1 @@
+"""The model sets that are compared, and their descriptions."""

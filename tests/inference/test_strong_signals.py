@@ -1,0 +1,202 @@
+"""Narrow peaks on thin, bent ridges, and what is said when the calls run out on one."""
+
+import json
+
+import numpy as np
+import pytest
+from scipy.special import logsumexp
+
+import jointfit as jf
+import problems
+from jointfit.chains.folder import CheckpointFile
+from jointfit.inference.allowance import Allowance
+from jointfit.inference.bent import BentMixture
+from jointfit.inference.integrand import DeviateIntegrand, deviates
+from jointfit.inference.peaks.hopping import _PATTERN, PeakFinder, _gain_from_pattern
+from jointfit.inference.refinement import refine
+from jointfit.inference.statistics import effective_samples
+from jointfit.inference.verdict import doubts, reconcile
+from jointfit.models import FlattenedGaussian, Function, Gaussian, Sinusoid
+from jointfit.samplers.batch import Settings, run_batch
+from jointfit.samplers.weighing import weigh
+from problems import FOREGROUND, NOISE, SPECTRUM, dip
+
+RIPPLE = np.sin(problems.FREQUENCY)
+
+
+def joint_of(model):
+    return jf.Likelihood(SPECTRUM, FOREGROUND, model, NOISE)._joint
+
+
+def test_a_bent_mixture_draws_from_its_own_density_and_follows_a_parabola():
+    integrand = DeviateIntegrand(
+        joint_of(Sinusoid((0, 1), (2, 9)) + Gaussian(jf.Normal(0, 1), 70, 3))
+    )
+    rng = np.random.default_rng(0)
+
+    def log_target(points):
+        across = points[:, 1] - 0.3 * points[:, 3] ** 2
+        squares = points[:, 0] ** 2 + (across / 1e-3) ** 2 + (points[:, 2] / 0.2) ** 2
+        return -(squares + points[:, 3] ** 2) / 2 - np.log(1e-3 * 0.2 * (2 * np.pi) ** 2)
+
+    points = rng.standard_normal((3000, 4)) * [1, 1e-3, 0.2, 1]
+    points[:, 1] += 0.3 * points[:, 3] ** 2
+    mixture = BentMixture.fitted_to(integrand, points, np.full(3000, 1 / 3000), 2, rng)
+    drawn = mixture.draw(40_000, rng)
+    weights = np.exp(log_target(drawn) - mixture.log_density(drawn))
+    assert weights.sum() / 40_000 == pytest.approx(1, abs=0.03)
+    assert effective_samples(weights) > 4000
+
+
+def test_a_thin_curved_ridge_has_the_evidence_of_quadrature():
+    """The data fix a × b² and a + c to a few parts in ten thousand, and nothing else."""
+
+    def curve(frequency, a, b, c):
+        return 30 * (a * b**2 - 0.2) * dip(frequency) + 30 * (a + c - 1) * np.sin(frequency)
+
+    model = Function(curve, a=(0, 1), b=(0, 1), c=(0, 1), vectorised=True)
+    likelihood = jf.Likelihood(SPECTRUM, FOREGROUND, model, NOISE)
+    result = jf.sample(likelihood, **problems.QUICK, sampler="batch")
+
+    # With p = a b² and s = a + c, the prior's density is ∫ da / 2√(a p) = (1 − √p) / √p.
+    p, s = np.meshgrid(problems.midpoints(0.2, 0.208, 80), problems.midpoints(0.998, 1.002, 80))
+    signals = 30 * (np.outer(p - 0.2, dip(problems.FREQUENCY)) + np.outer(s - 1, RIPPLE))
+    density = (np.sqrt(np.minimum(s, 1)) - np.sqrt(p)) / np.sqrt(p)
+    expected = logsumexp(problems.log_likelihood(signals), b=density.ravel() * 1e-4 * 5e-5)
+    assert abs(result.log_evidence - expected) < 3 * result.log_evidence_error < 0.06
+    assert not result.is_lower_bound
+
+
+@pytest.fixture(scope="module")
+def deep():
+    shapes = {"a": (2, 58, 8.5, 19), "b": (3.5, 73, 27, 5.4), "c": (1.5, 58, 6.8, 16)}
+    truth = sum(FlattenedGaussian(*values, name=name) for name, values in shapes.items())
+    model = sum(FlattenedGaussian((0, 5), (55, 95), (5, 40), (0, 20), name=name) for name in shapes)
+    spectrum = jf.simulate(np.linspace(50, 100, 128), truth, noise=0.002, seed=1)
+    return spectrum, jf.EdgesPolynomial(5), {"deep": model}, jf.WhiteNoise(jf.LogUniform(1e-4, 1))
+
+
+@pytest.mark.slow
+def test_three_deep_troughs_pass_their_floor(deep):
+    result = jf.compare(*deep, **problems.QUICK, sampler="batch")["deep"]
+    assert result.log_evidence > 541.5
+    assert result.log_evidence_error < 0.05
+    assert any("`samples` is wrong" in text for text in result.warnings)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_one_trough_that_stands_in_for_two_is_split(deep, seed):
+    spectrum, foreground, sets, noise = deep
+    likelihood = jf.Likelihood(spectrum, foreground, sets["deep"], noise)
+    integrand = DeviateIntegrand(likelihood._joint)
+    finder = PeakFinder(integrand, np.random.default_rng(seed))
+    merged = [3.62, 58, 7.74, 10.07, 0.22, 61.54, 6.98, 0.09, 3.52, 73.44, 26.11, 5.02]
+    shares = [prior.cdf(value) for prior, value in zip(likelihood.priors, merged, strict=False)]
+    finder.climb(deviates(np.array([shares])))
+    wrong, cube = finder.highest, integrand.to_cube(finder.peaks.points)
+    # Its misfit is a short burst that swings too fast for next neighbours to share it.
+    assert _gain_from_pattern(integrand.joint.misfits(cube).residuals[0]) > _PATTERN
+    finder.hop(40_000)  # One wave.
+    assert finder.highest > wrong + 80
+
+
+def test_a_broad_peak_is_doubted_only_if_it_leaves_a_pattern():
+    model = Gaussian((0, 5), (45, 110), (1, 20)) + Sinusoid((0, 1), (2, 30))
+    for height, is_doubtful in ((0.0, False), (0.1, True)):
+        truth = Sinusoid(height, 1.3, 0)  # Its period is outside the prior.
+        spectrum = jf.simulate(np.linspace(50, 100, 128), truth, noise=0.05, seed=2)
+        joint = jf.Likelihood(spectrum, jf.EdgesPolynomial(6), model, NOISE)._joint
+        finder = PeakFinder(DeviateIntegrand(joint), rng := np.random.default_rng(0))
+        finder.climb(finder.integrand.draw_prior(10, rng))
+        assert not finder.is_sharp
+        assert finder.is_doubtful == is_doubtful
+
+
+def test_a_refinement_that_runs_out_of_calls_gives_a_lower_bound(deep):
+    joint = jf.Likelihood(*deep[:2], deep[2]["deep"], deep[3])._joint
+    rng = np.random.default_rng(0)
+    nested = weigh(run_batch(DeviateIntegrand(joint), Settings(live_points=30), rng))
+    finder = PeakFinder(DeviateIntegrand(joint), rng)
+    best, verdict = reconcile(nested, refine(finder, [nested], 0.02, Allowance(9000, 9000)), 0.02)
+    assert verdict.is_lower_bound
+    assert best.error > 0.1
+    assert "posterior may be incomplete" in doubts(verdict)["unconverged"]
+
+
+@pytest.mark.parametrize(
+    ("values", "errors"), [([10.0, 10.2, 9.9], [0.3, 0.3, 0.3]), ([10.0, 14.0, 10.0], [0.01] * 3)]
+)
+def test_repeats_that_fall_short_do_not_gain_a_small_error(tmp_path, values, errors):
+    problems.compare({"trough": problems.TROUGH}, output=tmp_path, repeats=3, sampler="batch")
+    for file, value, error in zip(
+        sorted(tmp_path.glob("sets/*/*/result.json")), values, errors, strict=True
+    ):
+        stored, own = (
+            json.loads(file.read_text()),
+            {"log_evidence": value, "log_evidence_error": error},
+        )
+        file.write_text(json.dumps(stored | own | {"refinement": stored["refinement"] | own}))
+    comparison = jf.load(tmp_path)
+
+    assert comparison["trough"].log_evidence == pytest.approx(logsumexp(values) - np.log(3))
+    assert comparison["trough"].log_evidence_error >= 0.3
+    assert "ln Z is a lower bound" in repr(comparison).splitlines()[1]
+    assert "posterior may be incomplete" in " ".join(comparison.warnings)
+
+
+def test_precision_buys_calls_and_a_plain_function_is_not_surprised():
+    plain, vectorised = (
+        joint_of(Function(lambda nu, a: a * dip(nu), a=(0, 1), vectorised=each))
+        for each in (False, True)
+    )
+    assert Allowance.of(plain, 0.02, 5000) == Allowance(5000, 15_000)
+    assert Allowance.of(plain, 0.01, 5000).usual == 20_000
+    assert Allowance.of(plain, 0.02, 600_000).hard < 10**6
+    assert Allowance.of(vectorised, 0.02, 5000) == Allowance.of(
+        joint_of(problems.TROUGH), 0.02, 5000
+    )
+
+
+ROUGH = {
+    "veto": lambda a, b: np.where(a + b > 0.3, 1e9, a + b),
+    "huge veto": lambda a, b: np.where(a + b > 0.12, 1e100, a + b),
+    "stairs": lambda a, b: np.round(a + b, 2),
+    "degenerate": lambda a, b: 0.12 + 1e7 * (a - b),
+}
+
+
+@pytest.mark.parametrize("name", ROUGH)
+def test_cliffs_and_exact_degeneracies_do_not_upset_the_climbs(name):
+    model = Function(
+        lambda nu, a, b: ROUGH[name](a, b) * dip(nu), a=(0, 0.3), b=(0, 0.3), vectorised=True
+    )
+    likelihood = jf.Likelihood(SPECTRUM, FOREGROUND, model, NOISE)
+    rng, joint = np.random.default_rng(0), likelihood._joint
+    nested = weigh(run_batch(DeviateIntegrand(joint), Settings(live_points=60), rng))
+    finder = PeakFinder(DeviateIntegrand(joint), rng)
+    found = refine(finder, [nested], 0.05, Allowance(100_000, 300_000)).estimate
+
+    if name == "degenerate":  # Then a − b is uniform over the depths that matter.
+        depths, densities = problems.midpoints(0, 0.3), np.full(4000, 1e-7 / 0.3)
+    else:
+        sums = problems.midpoints(0, 0.3)
+        depths, densities = np.minimum(ROUGH[name](sums, 0), 1), sums / 0.3**2
+    terms = problems.log_likelihood(np.outer(depths, dip(problems.FREQUENCY)))
+    expected = logsumexp(terms, b=densities * 0.3 / 4000)
+    assert found.log_evidence == pytest.approx(expected, abs=0.1)
+    assert likelihood.best_fit(starts=3).log_likelihood > terms.max() - 0.6
+
+
+@pytest.mark.slow
+def test_a_run_that_resumes_on_a_ridge_is_exactly_the_unbroken_one(deep, monkeypatch):
+    def run():
+        options = {"sampler": "batch", "precision": 0.2, "checkpoint_seconds": 1}
+        return jf.compare(*deep, **problems.QUICK, **options)["deep"]
+
+    saved = []
+    monkeypatch.setattr(CheckpointFile, "save", lambda self, content: saved.append(content))
+    unbroken = run()
+    monkeypatch.setattr(CheckpointFile, "load", lambda self: saved[-1])
+    resumed = run()
+    assert resumed.runs.history[1] == "continues from its checkpoint"
+    assert resumed._stored.summary.sha256 == unbroken._stored.summary.sha256
