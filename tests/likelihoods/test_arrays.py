@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import jointfit as jf
-from jointfit.likelihoods.observation import Observation
+from jointfit.likelihoods.single import SingleFactor
 from jointfit.models import (
     DampedSinusoid,
     FlattenedGaussian,
@@ -61,7 +61,7 @@ def assert_arrays_equal_single_calls(likelihood, count):
 def test_every_model_foreground_and_noise(foreground, noise, monkeypatch):
     likelihood = jf.Likelihood(SPECTRUM, foreground, EVERY_KIND, noise)
     assert_arrays_equal_single_calls(likelihood, 30)
-    monkeypatch.delattr(Observation, "_fit")  # No point may fall back on a single call.
+    monkeypatch.delattr(SingleFactor, "_fit")  # No point may fall back on a single call.
     assert np.isfinite(likelihood(likelihood.prior_transform([[0.3] * len(likelihood.names)])))
 
 
