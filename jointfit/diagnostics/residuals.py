@@ -10,6 +10,7 @@ from jointfit.inference.integrand import deviates
 from jointfit.likelihoods.decomposition import Decomposition
 from jointfit.outliers.pursuit import FEWEST_CHANNELS, find_outliers, may_have_outliers
 
+_NOISELESS = 1e-8  # Of the sky. No radiometer is so quiet.
 _OUTLIER_SIGMA, _OUTLIER_ALARM = 5.0, 3e-6
 
 
@@ -18,8 +19,11 @@ def leftovers(posterior: Posterior, best: Mapping[str, Decomposition]) -> Iterat
     for factor, theta in posterior.joint.by_factor(posterior.best_point):
         fitted = zip(factor.whitened_columns(theta), factor.fitted_terms(theta), strict=True)
         for name, (columns, terms) in zip(factor.names, fitted, strict=True):
-            share = sum(1 / len(own.spectra) for own in free if name in own.spectra)
-            yield Leftover(best[name].whitened_residuals, columns, share + terms - columns.shape[1])
+            share = sum(1 / len(each.spectra) for each in free if name in each.spectra)
+            own, taken = best[name], share + terms - columns.shape[1]
+            # A sampled level can follow noiseless data all the way down to the fit's own error.
+            if np.std(own.residuals) > _NOISELESS * np.abs(own.foreground).max():
+                yield Leftover(own.whitened_residuals, columns, taken)
 
 
 def outliers(

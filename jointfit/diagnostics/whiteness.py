@@ -10,6 +10,7 @@ from jointfit._types import FloatArray
 # The ends of bands of delay, as shares of the range. They overlap, so that none splits an excess.
 _BANDS = np.array([(k / n, (k + 2) / n) for n in (4, 16, 64) for k in range(n - 1)])
 _FEWEST_MODES = 8
+_LEAST_VARIANCE = 0.25  # Of the stated noise. A pattern that is far below it can fake nothing.
 
 
 @dataclass(frozen=True)
@@ -33,9 +34,12 @@ def whiteness_p_value(spectra: Sequence[Leftover]) -> float | None:
     held_power = held_modes = freedom = 0.0
     for each in spectra:
         held, free = np.split(_modes(each) ** 2, [each.columns.shape[1]])
-        if (own := len(free) - each.parameters) < _FEWEST_MODES or not free.any():
+        if (own := len(free) - each.parameters) < _FEWEST_MODES:
             continue
-        edges, variance = np.rint(_BANDS * len(free)).astype(int), free.sum() / own
+        edges, variance = (
+            np.rint(_BANDS * len(free)).astype(int),
+            max(free.sum() / own, _LEAST_VARIANCE),
+        )
         power += np.diff(np.append(0, free.cumsum())[edges])[:, 0] / variance
         modes += np.diff(edges)[:, 0]
         held_power, held_modes = held_power + held.sum() / variance, held_modes + len(held)

@@ -18,7 +18,9 @@ from jointfit.fitting.best_fit import BestFit, find_best_fit
 from jointfit.foregrounds import Foreground
 from jointfit.likelihoods.assembly import assemble
 from jointfit.models import Model
+from jointfit.models.base import Fitted
 from jointfit.noise.models import Noise
+from jointfit.parameters.placement import Placement
 from jointfit.spectrum import Spectrum
 
 _FLOAT = np.dtype(np.float64)
@@ -81,7 +83,7 @@ class Likelihood:
         noise: ByName[Noise],
     ) -> None:
         self.__setstate__((copied(spectrum), copied(foreground), model, copied(noise)))
-        for doubt in input_doubts(self._joint):
+        for doubt in input_doubts(self._joint, model):
             warnings.warn(doubt, JointfitWarning, stacklevel=3)
 
     def __getstate__(self) -> _Inputs:
@@ -109,8 +111,13 @@ class Likelihood:
 
     @property
     def model(self) -> Model | None:
-        """The model, or None if there is none."""
-        return self._inputs[2]
+        """The model, or None if there is none. Its `evaluate` keeps the band of these data."""
+        if (model := self._inputs[2]) is None:
+            return None
+        bands = Placement(model.components, self._space.spectra).bands
+        pairs = zip(model.components, bands, strict=True)
+        terms: list[Model] = [each.fitted_on(Fitted(own, self.names)) for each, own in pairs]
+        return sum(terms[1:], terms[0])
 
     @property
     def noise(self) -> Any:

@@ -17,7 +17,7 @@ from jointfit.likelihoods.scores import Corrections, Scores
 from jointfit.models import Function
 from jointfit.models.parameters import Role
 from jointfit.noise.level import REACH
-from jointfit.parameters.space import Twins
+from jointfit.parameters.twins import Twins
 from jointfit.priors import SMALLEST_TAIL
 
 _CIRCLE = math.sqrt(12)  # The length that gives a uniform phase a variance of 1 too.

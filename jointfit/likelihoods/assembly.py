@@ -8,8 +8,9 @@ from jointfit.likelihoods.observation import Observation
 from jointfit.likelihoods.single import SingleFactor
 from jointfit.models import Model
 from jointfit.noise.models import Noise
+from jointfit.parameters.free import free_parameters
 from jointfit.parameters.placement import Placement
-from jointfit.parameters.space import ParameterSpace, free_parameters
+from jointfit.parameters.space import ParameterSpace
 from jointfit.spectrum import Spectrum
 
 

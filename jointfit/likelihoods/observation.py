@@ -13,7 +13,7 @@ from jointfit.models import Component
 from jointfit.models.evaluation import Evaluator
 from jointfit.noise.covariance import Covariance
 from jointfit.noise.models import Noise, NoiseTerm
-from jointfit.parameters.space import FreeParameter
+from jointfit.parameters.free import FreeParameter
 from jointfit.spectrum import Spectrum
 
 

@@ -151,6 +151,10 @@ class Model(ABC):
     ) -> FloatArray:
         """The model's curve at some frequencies.
 
+        A `FlexKnot` with no `band`, or a `DampedSinusoid` with no `pivot`, takes it from these
+        frequencies. The `model` of a likelihood keeps those of its data instead, and takes a whole
+        `best_fit` as its values. Choose one of many spectra with `on`.
+
         Parameters
         ----------
         frequency : array_like
@@ -182,10 +186,15 @@ class Model(ABC):
             raise InputError("frequency must be positive, in MHz.")
         given = {} if values is None else dict(values)
         band = Interval(float(channels.min()), float(channels.max()))
-        placed = [part.placed_on(band) for part in self.components]
+        placed = []
+        for component in self.components:
+            part, own_values = component.prepared(band, given)
+            given |= own_values
+            placed.append(part)
         parts = list(map(Ties(placed).resolved, placed))
+        fitted = {name for part in parts for name in part.fitted_names}
         evaluator = Evaluator(parts, channels)
-        for name in given:
+        for name in (each for each in given if each not in fitted):
             if not evaluator.names:
                 raise InputError(f"{name!r} cannot be set: every parameter here is fixed.")
             one_of("free parameter", name, evaluator.names)
@@ -197,10 +206,20 @@ class Model(ABC):
         return evaluator.checked(theta)
 
 
+@dataclass(frozen=True)
+class Fitted:
+    """What a likelihood settled: a component's band in each spectrum, and all parameters' names."""
+
+    bands: Mapping[str, Interval]
+    names: tuple[str, ...]
+
+
 class Component(Modifiable, Model):
     """One term of a model. Its parameters are called `<name>_<parameter>`."""
 
     may_have_twins = True
+    follows_band = False  # Whether `placed_on` changes its curve.
+    _fitted = Fitted({}, ())
     order_by: str | None = None  # The parameter that sorts twins, if not one of the usual roles.
 
     def __init__(self, name: str | None, *priors: Argued) -> None:
@@ -219,12 +238,37 @@ class Component(Modifiable, Model):
         """The same, but with whatever was left to the band settled, such as a pivot."""
         return self
 
-    def without_twins(self) -> Self:
-        return self._with(may_have_twins=False)
+    @property
+    def fitted_names(self) -> tuple[str, ...]:
+        return self._fitted.names
 
-    def twin_key(self) -> Hashable:
-        """Equal for two components exactly when swapping their parameters changes nothing."""
-        return repr(self.describe() | {"name": None})
+    def fitted_on(self, fitted: Fitted) -> Self:
+        return self._with(_fitted=fitted)
+
+    def prepared(
+        self, band: Interval, values: Mapping[str, float]
+    ) -> tuple[Self, dict[str, float]]:
+        """Ready for `evaluate`, with any `values` that are named for its one spectrum."""
+        bands = self._fitted.bands
+        spectra = self.spectra_among(bands) if bands else self.spectra
+        placed = [self.placed_on(each) for each in {bands[n] for n in spectra if bands} or {band}]
+        if self.follows_band and len(placed) > 1:
+            raise InputError(
+                f"{self.name!r} was fitted on another band in each spectrum. Choose one first, as "
+                f"in model.on({spectra[0]!r}).evaluate(...)."
+            )
+        names = [f"{self.name}_{key}" for key in placed[0].free] if len(spectra) == 1 else []
+        own = {name: f"{name}_{spectra[0]}" for name in names}
+        return placed[0], {name: values[key] for name, key in own.items() if key in values}
+
+    def twin_key(self, stand_ins: Mapping[str, Argued]) -> Hashable:
+        """Equal for components that differ only in name, with `stand_ins` for some arguments."""
+        kept = {key: each for key, each in self.modifiers.items() if key != Each.key}
+        anonymous = self._with(name="", modifiers=kept)
+        return anonymous.with_arguments({**self.arguments, **stand_ins}).identity()
+
+    def identity(self) -> Hashable:
+        return repr(self.describe())
 
 
 class BuiltIn(Component, CompiledTerm):

@@ -135,7 +135,7 @@ class Function(Component, PythonTerm):
         shown = {"function": repr(self._reference)}
         return shown if self.name == self.kind else shown | {"name": repr(self.name)}
 
-    def twin_key(self) -> Hashable:
+    def identity(self) -> Hashable:
         # A false match would change the evidence, so only the very same callable counts.
         modifiers = repr({key: each.describe() for key, each in self.modifiers.items()})
         return self._origin, self._reference, tuple(self.arguments.items()), modifiers

@@ -4,7 +4,7 @@ A new modifier is a subclass of `Modifier`, an entry in `MODIFIERS` and a method
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Set
 from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any, ClassVar, Self
@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from jointfit._types import Description, FloatArray
 from jointfit._validation import one_of
 from jointfit.errors import InputError
-from jointfit.models.parameters import Parametrised, as_argument, finite_array
+from jointfit.models.parameters import Argued, Parametrised, as_argument, finite_array
 from jointfit.models.tables import require_cover, sorted_table
 
 
@@ -141,9 +141,21 @@ MODIFIERS: dict[str, type[Modifier]] = {modifier.key: modifier for modifier in (
 
 
 class Modifiable(Parametrised):
-    """A formula with at most one modifier of each kind."""
+    """A formula with at most one modifier of each kind.
+
+    Once its ties are resolved, `lent` names the sampled parameters that others are tied to.
+    """
 
     modifiers: Mapping[str, Modifier] = MappingProxyType({})
+    lent: frozenset[str] = frozenset()
+    _differing_ties: frozenset[str] = frozenset()
+
+    def with_ties(
+        self, arguments: Mapping[str, Argued], differing: Set[str], lent: Set[str]
+    ) -> Self:
+        """`differing` are tied to parameters of which each spectrum has its own."""
+        marked = self._with(lent=frozenset(lent), _differing_ties=frozenset(differing))
+        return marked.with_arguments(arguments)
 
     def _modified(self, modifier: Modifier) -> Self:
         for name in modifier.parameters if isinstance(modifier, Each) else ():
@@ -168,12 +180,19 @@ class Modifiable(Parametrised):
     def differs(self, parameter: str) -> bool:
         """Whether each spectrum has its own value of a parameter."""
         each = self.modifiers.get(Each.key)
-        return isinstance(each, Each) and parameter in (each.parameters or self.priors)
+        named = (each.parameters or self.priors) if isinstance(each, Each) else ()
+        return parameter in named or parameter in self._differing_ties
 
     @property
     def is_separate(self) -> bool:
         """Whether each spectrum has a copy that shares nothing with the others."""
         return Each.key in self.modifiers and all(map(self.differs, [*self.free, *self.ties]))
+
+    @property
+    def spectra(self) -> tuple[str, ...]:
+        """Those that it is confined to, if any."""
+        on = self.modifiers.get(On.key)
+        return on.spectra if isinstance(on, On) else ()
 
     def spectra_among(self, names: Collection[str]) -> tuple[str, ...]:
         """Those that it is in. A spectrum that was given by itself has an empty name."""

@@ -117,6 +117,7 @@ class DampedSinusoid(BuiltIn):
     ) -> None:
         super().__init__(name, power, amplitude, period, phase)
         self._set(pivot=None if pivot is None else positive_number("pivot", pivot))
+        self._set(follows_band=pivot is None)
 
     def _settings(self) -> dict[str, Any]:
         return {"pivot": self.pivot} | super()._settings()

@@ -5,9 +5,10 @@ from typing import Generic, TypeVar
 
 from jointfit._validation import suggestion
 from jointfit.errors import InputError
-from jointfit.models.parameters import Parametrised, Tied
+from jointfit.models.modifiers import Modifiable
+from jointfit.models.parameters import Tied
 
-_Owner = TypeVar("_Owner", bound=Parametrised)
+_Owner = TypeVar("_Owner", bound=Modifiable)
 
 
 class Ties(Generic[_Owner]):
@@ -27,12 +28,9 @@ class Ties(Generic[_Owner]):
         """The component and the parameter from which a tied one takes its value."""
         return self._places[self._roots[f"{component.name}_{key}"]]
 
-    def is_source(self, component: _Owner) -> bool:
-        return any(self._places[root][0].name == component.name for root in self._roots.values())
-
     def resolved(self, component: _Owner) -> _Owner:
         """The same, with each tie leading straight to a sampled parameter, or else fixed."""
-        given = component.arguments
+        given, differing = component.arguments, set()
         for parameter in (each for each in component.parameters if each.name in component.ties):
             owner, key = self.source(component, parameter.name)
             root = f"{owner.name}_{key}"
@@ -42,7 +40,14 @@ class Ties(Generic[_Owner]):
             except InputError as error:
                 raise InputError(f"{error} It is tied to {root}.") from None
             given[parameter.name] = Tied(root) if key in owner.free else owner.priors[key]
-        return component.with_arguments(given) if component.ties else component
+            if owner.differs(key):
+                differing.add(parameter.name)
+        lent = {
+            self._places[root][1]
+            for name, root in self._roots.items()
+            if self._places[root][0].name == component.name != self._places[name][0].name
+        }
+        return component.with_ties(given, differing, lent & component.free.keys())
 
     def _root(self, name: str) -> str:
         path = [name]

@@ -1,8 +1,7 @@
 """The free parameters of a likelihood, and the map onto them from the unit cube."""
 
 import math
-from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Hashable, Iterable, Mapping
 
 import numpy as np
 from numba import boolean
@@ -12,83 +11,16 @@ from jointfit._threads import in_parallel, pieces
 from jointfit._types import FloatArray, IndexArray
 from jointfit.compiled import INPUT_MATRIX, INPUT_VECTOR, MATRIX, VECTOR, bind
 from jointfit.errors import InputError
-from jointfit.models import Component, Function
+from jointfit.models import Function
 from jointfit.models.base import first_repeat
-from jointfit.models.parameters import Parameter, Parametrised, Role
-from jointfit.noise.models import Noise
+from jointfit.models.parameters import Role
+from jointfit.parameters.free import FreeParameter
 from jointfit.parameters.kernel import priors as kernel
-from jointfit.parameters.placement import Placement
-from jointfit.priors import SMALLEST_TAIL, LogUniform, Normal, Prior, Uniform
+from jointfit.parameters.twins import Twins, interchangeable, sort_key
+from jointfit.priors import SMALLEST_TAIL, LogUniform, Normal, Uniform
 from jointfit.spectrum import Spectrum
 
-# People write 2π as 6.28. The prior keeps the bounds it was given either way.
-_CIRCLE_TOLERANCE = 0.01
 _PIECE = 2000  # Points that are worth a thread.
-
-
-@dataclass(frozen=True)
-class FreeParameter:
-    """A sampled parameter of a component or of the noise.
-
-    It enters the likelihood of `spectra`. `suffix` names the one whose own copy it is, if any.
-    It `is_level` if it scales all of a spectrum's noise and nothing else of that is sampled.
-    """
-
-    owner: Parametrised
-    parameter: Parameter
-    prior: Prior
-    spectra: tuple[str, ...]
-    suffix: str = ALONE
-    is_level: bool = False
-
-    @property
-    def name(self) -> str:
-        return "_".join(filter(None, [self.owner.name, self.parameter.name, self.suffix]))
-
-    @property
-    def label(self) -> str:
-        return self.parameter.label(self.owner.name, self.suffix)
-
-    @property
-    def block(self) -> tuple[str | None, str, int]:
-        """Equal for the parameters of one copy of a component, one knot or one spectrum's noise."""
-        if not isinstance(self.owner, Component):
-            return None, self.suffix, 0
-        suffix = self.suffix if all(map(self.owner.differs, self.owner.free)) else ALONE
-        return self.owner.name, suffix, self.parameter.knot
-
-    @property
-    def is_whole_circle(self) -> bool:
-        return (
-            self.parameter.role is Role.PHASE
-            and isinstance(self.prior, Uniform)
-            and abs(self.prior.high - self.prior.low - math.tau) < _CIRCLE_TOLERANCE
-        )
-
-
-@dataclass(frozen=True)
-class Twins:
-    """Interchangeable components: a row of `axes` for each, and the axes that are kept rising."""
-
-    axes: IndexArray
-    rising: IndexArray
-
-
-def free_parameters(placement: Placement, noises: Mapping[str, Noise]) -> Iterator[FreeParameter]:
-    """Those of the components, and then those of each spectrum's noise."""
-    for copies in placement.copies:
-        first = next(iter(copies.values()))
-        for parameter in (each for each in first.parameters if each.name in first.free):
-            if first.differs(key := parameter.name):
-                for name, own in copies.items():
-                    yield FreeParameter(own, parameter, own.free[key], (name,), name)
-            else:
-                yield FreeParameter(first, parameter, first.free[key], placement.reach(first, key))
-    for name, noise in noises.items():
-        for term in noise.terms:
-            for parameter in (each for each in term.parameters if each.name in term.free):
-                prior = term.free[parameter.name]
-                yield FreeParameter(term, parameter, prior, (name,), name, noise.has_level)
 
 
 class ParameterSpace:
@@ -109,7 +41,7 @@ class ParameterSpace:
             _set_prior(self._axes[axis], each)
             blocks.setdefault(each.block, []).append(axis)
         self.blocks = list(blocks.values())
-        self.twins = tuple(map(self._keep_in_order, self._interchangeable()))
+        self.twins = tuple(map(self._keep_in_order, interchangeable(self.free)))
         rising = ([self.free[axis] for axis in twins.rising] for twins in self.twins)
         names = (tuple(f.name if f.parameter.knot else f.owner.name for f in own) for own in rising)
         self.ordered = tuple(dict.fromkeys(names))
@@ -134,20 +66,8 @@ class ParameterSpace:
         """The axes of spectra that share no parameter with the rest, mapped as they are here."""
         return ParameterSpace((f for f in self.free if f.spectra[0] in spectra), self.spectra)
 
-    def _interchangeable(self) -> list[list[list[int]]]:
-        """The groups of blocks that only their components' names, or knots' numbers, tell apart."""
-        groups: dict[Hashable, list[list[int]]] = {}
-        for axes in self.blocks:
-            free = self.free[axes[0]]
-            if isinstance(owner := free.owner, Component):
-                likeness = owner.twin_key() if owner.may_have_twins else owner.name
-                groups.setdefault((likeness, free.block[1], free.parameter.knot > 0), []).append(
-                    axes
-                )
-        return [group for group in groups.values() if len(group) > 1]
-
     def _keep_in_order(self, twins: list[list[int]]) -> Twins:
-        slots = [axes[_sort_key([[self.free[a] for a in own] for own in twins])] for axes in twins]
+        slots = [axes[sort_key([[self.free[a] for a in own] for own in twins])] for axes in twins]
         self._axes["rank"][slots] = range(1, len(slots) + 1)
         self._axes["below"][slots[:-1]] = slots[1:]
         return Twins(np.array(twins), np.array(slots))
@@ -197,21 +117,6 @@ class ParameterSpace:
             values = self.free[slot].prior.quantile(thetas[:, slot])
             thetas[:, slot] = np.maximum(values, self._axes["low"][slot])
         kernel.convert_phases(self._axes, thetas)
-
-
-def _sort_key(twins: list[list[FreeParameter]]) -> int:
-    """The place, in each twin, of the parameter that is kept rising."""
-    owners = [own[0].owner for own in twins if isinstance(own[0].owner, Component)]
-    asked = sorted({owner.order_by for owner in owners if owner.order_by})
-    if len(asked) > 1:
-        raise InputError(
-            f"{' and '.join(owner.name for owner in owners)} are interchangeable, so they need the "
-            f"same order_by, not {' and '.join(map(repr, asked))}."
-        )
-    if asked:
-        return [free.parameter.name for free in twins[0]].index(asked[0])
-    roles = [free.parameter.role for free in twins[0]]
-    return next((roles.index(key) for key in (Role.PERIOD, Role.SORT_KEY) if key in roles), 0)
 
 
 def _set_prior(axis: np.void, free: FreeParameter) -> None:

@@ -48,7 +48,7 @@ class Request:
                 joint = assemble(problem.spectrum, problem.foreground, problem.model, problem.noise)
             except InputError as error:
                 raise InputError(f"Set {name!r}: {error}") from error
-            for doubt in input_doubts(joint):
+            for doubt in input_doubts(joint, problem.model):
                 warnings.warn(doubt, JointfitWarning, stacklevel=2)
             counts[name] = len(joint.space.free)
             for factor in joint.factors:

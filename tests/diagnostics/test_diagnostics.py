@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import jointfit as jf
+import problems
 from jointfit.diagnostics.insertion import combined_p_value, insertion_indexes, insertion_p_value
 from jointfit.diagnostics.priors import piled_edge
 from jointfit.diagnostics.whiteness import Leftover, whiteness_p_value
@@ -93,3 +95,14 @@ def test_only_a_posterior_cut_off_by_its_prior_is_piled(centre, width, edge):
 def test_a_tail_is_not_an_edge(prior):
     values = np.random.default_rng(0).normal(0.45, 0.08, 4000)
     assert piled_edge(as_prior(prior), values, np.full(4000, 1 / 4000)) is None
+
+
+@pytest.mark.parametrize("sigma", [0.02, jf.LogUniform(0.001, 0.1), (0, 0.1)])
+@pytest.mark.parametrize("foreground", [jf.LinLog(3), jf.Smooth(9, "log_polynomial")], ids=repr)
+def test_noiseless_data_are_not_told_that_they_have_a_pattern(foreground, sigma):
+    spectrum = jf.simulate(model=jf.models.Gaussian(0.2, 75, 3), noise=None)
+    sets = {"trough": jf.models.Gaussian((0, 0.5), 75, 3), "none": None}
+    options = {"foreground": foreground, "noise": jf.WhiteNoise(sigma), "sampler": "batch"}
+    comparison = problems.compare(sets, spectrum=spectrum, **options)
+    told = {name: "not white" in str(result.warnings) for name, result in comparison.items()}
+    assert told == {"trough": False, "none": True}

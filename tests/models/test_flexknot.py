@@ -5,7 +5,7 @@ from scipy.interpolate import PchipInterpolator
 
 import jointfit as jf
 import problems
-from jointfit.models import FlexKnot, Gaussian
+from jointfit.models import DampedSinusoid, FlexKnot, Gaussian
 from jointfit.sets.rebuild import rebuild_model
 from problems import FOREGROUND, FREQUENCY, NOISE, SPECTRUM
 
@@ -99,9 +99,40 @@ def test_spectra_on_different_bands_are_checked_against_one_curve():
         (lambda: FlexKnot(2.5), "knots must be a whole number"),
         (lambda: FlexKnot(2, "wide"), "FlexKnot temperature"),
         (lambda: FlexKnot(2).each("temperature"), "all of 'flexknot' or none"),
+        (lambda: FlexKnot(2, band=(90, 60)), "a lower and a higher"),
+        (lambda: FlexKnot(2, first="low"), "FlexKnot first"),
+        (lambda: FlexKnot(1, 0).evaluate([70, 76], {"flexknot_frequency_1": 60}), "its band"),
         (lambda: FlexKnot(0, 0.1).evaluate([70]), "two frequencies"),
     ],
 )
 def test_mistakes_are_named(make, message):
     with pytest.raises(jf.InputError, match=message):
         make()
+
+
+def test_the_ends_can_be_pinned_and_moved():
+    model = FlexKnot(2, (-1, 0), first=0.1, last=(0, 0.2), band=(60, 90))
+    assert rebuild_model([model.describe()]) == model != FlexKnot(2, (-1, 0), 0.1, (0, 0.2))
+    likelihood = jf.Likelihood(SPECTRUM, FOREGROUND, model, NOISE)
+    supports = [tuple(prior.support) for prior in likelihood.priors]
+    assert supports == [(60, 90), (60, 90), (-1, 0), (-1, 0), (0, 0.2)]
+    curve = PchipInterpolator([60, 70, 80, 90], [0.1, -0.3, -0.2, 0.05])
+    found = likelihood.decompose([70, 80, -0.3, -0.2, 0.05]).components["flexknot"]
+    np.testing.assert_allclose(found, curve(FREQUENCY.clip(60, 90)), atol=1e-12)
+
+
+@pytest.mark.parametrize("component", [FlexKnot(2), DampedSinusoid((1, 3), (0, 1), (5, 20))])
+def test_a_likelihoods_model_keeps_the_band_of_its_data(component):
+    spectra = {"low": SPECTRUM.select((50, 80)), "high": SPECTRUM.select((70, 100))}
+    for given, model in [(SPECTRUM, component), (spectra, component), (spectra, component.each())]:
+        likelihood = jf.Likelihood(given, FOREGROUND, model, jf.WhiteNoise((0.01, 0.1)))
+        theta = likelihood.prior_transform(np.random.default_rng(0).random(len(likelihood.names)))
+        values, parts = dict(zip(likelihood.names, theta, strict=True)), likelihood.decompose(theta)
+        fitted, spectrum = likelihood.model, given
+        assert fitted == model
+        if given is spectra:
+            fitted, parts, spectrum = fitted.on("high"), parts["high"], spectra["high"]
+        found = fitted.evaluate(spectrum.frequency[5:8], values)
+        np.testing.assert_allclose(found, parts.components[component.name][5:8])
+    with pytest.raises(jf.InputError, match=r"another band in each spectrum.*\.on\('low'\)"):
+        likelihood.model.evaluate([75], values)

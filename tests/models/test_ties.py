@@ -1,10 +1,12 @@
+import warnings
+
 import numpy as np
 import pytest
 
 import jointfit as jf
 import problems
 from jointfit import Tied
-from jointfit.models import Function, Gaussian, Sinusoid, describe_model
+from jointfit.models import DampedSinusoid, Function, Gaussian, Sinusoid, describe_model
 from jointfit.sets.rebuild import rebuild_model
 from problems import FOREGROUND, FREQUENCY, NOISE, SPECTRUM
 
@@ -154,3 +156,98 @@ def test_order_by_chooses_what_sorts_twins():
     with pytest.raises(jf.InputError, match=r"order_by: 'plase'\. Did you mean 'place'"):
         twins("plase", None)
     assert list(Function(lambda nu, order_by: nu * order_by, order_by=(0, 1)).free) == ["order_by"]
+
+
+def twin(name, sigma=(1, 5), amplitude=(0, 0.5)):
+    return Gaussian(amplitude, (55, 95), sigma, name=name)
+
+
+@pytest.mark.parametrize(
+    ("model", "ordered"),
+    [
+        (twin("a") + twin("b", Tied("a_sigma")), "ab"),
+        (twin("a", Tied("b_sigma")) + twin("b") + twin("c", Tied("a_sigma")), "abc"),
+        (twin("a") + twin("b", Tied("a_sigma")) + twin("c"), "ab"),
+        (twin("a", amplitude=Tied("b_amplitude")) + twin("b", Tied("a_sigma")), "ab"),
+        (twin("a", 3) + twin("b", Tied("a_sigma")), "ab"),
+        (twin("a") + twin("b", Tied("a_sigma"), (0, 0.4)), ""),
+        (
+            sum(Function(bump, depth=(0, 1), place=(60, 90), width=w, name=n)
+                for n, w in [("a", (1, 5)), ("b", Tied("a_width"))]),
+            "ab",
+        ),
+        (
+            sum(Function(bump, depth=(1, 2), place=(60, 90), width=Tied(f"{n}_depth"), name=n)
+                for n in "ab"),
+            "ab",
+        ),
+    ],
+)  # fmt: skip
+def test_twins_that_share_a_parameter_are_kept_in_order(model, ordered):
+    assert likelihood_of(model).ordered == ((tuple(ordered),) if ordered else ())
+
+
+def test_tied_twins_are_ordered_in_each_spectrum():
+    spectra = {"one": SPECTRUM, "two": problems.make_spectrum(1)}
+    likelihood = likelihood_of((twin("a") + twin("b", Tied("a_sigma"))).each(), spectra)
+    thetas = likelihood.prior_transform(np.random.default_rng(0).random((100, 10)))
+    values = dict(zip(likelihood.names, thetas.T, strict=True))
+    for name in spectra:
+        assert (values[f"a_centre_{name}"] <= values[f"b_centre_{name}"]).all()
+
+
+def test_tied_twins_find_a_trough_each_and_keep_their_evidence():
+    troughs = bump(FREQUENCY, 0.2, 65, 2) + bump(FREQUENCY, 0.2, 85, 2)
+    spectrum = jf.Spectrum(
+        FREQUENCY, SPECTRUM.temperature - 0.12 * problems.dip(FREQUENCY) + troughs
+    )
+    model = twin("a", amplitude=0.2) + twin("b", Tied("a_sigma"), 0.2)
+    result = problems.compare({"pair": model}, spectrum=spectrum, sampler="batch")["pair"]
+    means = result.summary()["mean"]
+    assert (means["a_centre"], means["b_centre"]) == pytest.approx((65, 85), abs=0.5)
+
+    axes = (
+        problems.midpoints(63, 67, 40),
+        problems.midpoints(1, 3, 40),
+        problems.midpoints(83, 87, 40),
+    )
+    values = result.likelihood(np.stack(np.meshgrid(*axes), axis=-1)).ravel()
+    share = 2 * (4 / 40) ** 2 * (2 / 4)  # Of the prior, with the mirror image of the peak.
+    assert result.log_evidence == pytest.approx(
+        np.logaddexp.reduce(values) + np.log(share / len(values)), abs=0.06
+    )
+
+
+def test_groups_that_can_swap_only_together_are_warned_of():
+    def doublet(first, second):
+        return twin(first) + twin(second, Tied(f"{first}_sigma"))
+
+    with pytest.warns(jf.JointfitWarning, match="'a' and 'b' and 'c' and 'd' can swap places"):
+        likelihood_of(doublet("a", "b") + doublet("c", "d"))
+    with warnings.catch_warnings(action="error"):
+        likelihood_of(doublet("a", "b") + twin("c", (2, 5)) + twin("d", Tied("c_sigma")))
+
+
+@pytest.mark.parametrize("source", ["a_centre", "a_sigma"])
+def test_a_tie_between_units_is_warned_of(source):
+    with pytest.warns(
+        jf.JointfitWarning, match=f"is in K, but is tied to {source}, which is in MHz"
+    ):
+        likelihood_of(A + Gaussian(Tied(source), 84, 5))
+    with warnings.catch_warnings(action="error"):
+        likelihood_of(A + Function(bump, depth=0.1, place=Tied(source)))
+
+
+@pytest.mark.parametrize("key", ["power", "amplitude", "period", "phase"])
+def test_a_tie_to_what_differs_leaves_each_spectrum_its_own_pivot(key):
+    priors = {"power": (1, 3), "amplitude": (0, 1), "period": (5, 20), "phase": (0, 3)}
+    model = DampedSinusoid(**priors, name="a") + DampedSinusoid(
+        **priors | {key: Tied(f"a_{key}")}, name="b"
+    )
+    spectra = {"low": SPECTRUM, "high": jf.Spectrum(2 * FREQUENCY, SPECTRUM.temperature[::-1])}
+    likelihood = likelihood_of(model.each(), spectra)
+    values = {"power": 2, "amplitude": 0.1, "period": 11, "phase": 1}
+    parts = likelihood.decompose({name: values[name.split("_")[1]] for name in likelihood.names})
+    for name, own in parts.items():
+        expected = DampedSinusoid(**values).evaluate(spectra[name].frequency)
+        np.testing.assert_allclose(list(own.components.values()), [expected] * 2)

@@ -65,6 +65,11 @@ def _set_slopes(table: FloatArray, count: int) -> None:
 def add_curve(signal: FloatArray, frequency: FloatArray, table: FloatArray, count: int) -> None:
     """Each cubic passes over all the channels, which vectorises and lets them come in any order."""
     _set_slopes(table, count)
+    last = FIELDS * (count - 1)
+    low, high = table[FREQUENCY], table[last + FREQUENCY]
+    below, above = table[TEMPERATURE], table[last + TEMPERATURE]
+    for i in range(len(signal)):  # It is level beyond the end knots.
+        signal[i] += below if frequency[i] < low else above if frequency[i] > high else 0.0
     for knot in range(count - 1):
         at = FIELDS * knot
         start, stop = table[at + FREQUENCY], table[at + FIELDS + FREQUENCY]
@@ -74,5 +79,7 @@ def add_curve(signal: FloatArray, frequency: FloatArray, table: FloatArray, coun
         cubic, rate, is_last = width * (first + second - 2 * chord), 1 / width, knot == count - 2
         for i in range(len(signal)):
             t = (frequency[i] - start) * rate
-            is_within = (frequency[i] >= start) & ((frequency[i] < stop) | is_last)
+            is_within = (frequency[i] >= start) & (
+                (frequency[i] < stop) | is_last & (frequency[i] == stop)
+            )
             signal[i] += base + t * (linear + t * (square + t * cubic)) if is_within else 0.0
