@@ -3,7 +3,7 @@
 import errno
 import importlib
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from jointfit._validation import one_of
 from jointfit.errors import InputError
 from jointfit.reading import layouts
 from jointfit.reading.arrays import Stored, archive_tables, as_text, reporting_damage
+from jointfit.reading.compression import decompressed
 from jointfit.reading.options import COLUMN_ROLES
 from jointfit.reading.table import Table
 
@@ -72,7 +73,7 @@ def _contents(path: Path, file: Any) -> tuple[dict[str, Stored], list[str]]:
         if "unit" in name.lower() and is_matlab_text:
             notes.append(f"{name}: {stored.read().astype('<u2').tobytes().decode('utf-16-le')}")
         elif "unit" in name.lower() and h5py.check_string_dtype(item.dtype):
-            notes.append(f"{name}: {as_text(item[()])}")
+            notes.append(f"{name}: {as_text(decompressed(item))}")
         elif not is_matlab_text:
             arrays[name] = stored
 
@@ -105,18 +106,7 @@ def _opened(path: Path) -> Iterator[Any]:
 
 def _fetch(path: Path, name: str) -> Any:
     with _opened(path) as file:
-        if _missing_filters(file[name]):
-            with suppress(ImportError):
-                importlib.import_module("hdf5plugin")  # which registers its filters
-        try:
-            return _unpacked(np.asarray(file[name][()]), file[name])
-        except OSError:
-            if missing := _missing_filters(file[name]):
-                raise InputError(
-                    f"{name!r} is compressed with the HDF5 filter {missing[0]}, which is not "
-                    "installed. Run pip install hdf5plugin, or set HDF5_PLUGIN_PATH."
-                ) from None
-            raise
+        return _unpacked(np.asarray(decompressed(file[name])), file[name])
 
 
 def _unpacked(values: Any, dataset: Any) -> Any:
@@ -147,15 +137,3 @@ def _unpacked(values: Any, dataset: Any) -> Any:
         values = values.astype(f"u{values.itemsize}")
     factor, offset = np.prod(numbers(_FACTORS)), np.sum(numbers(_OFFSETS))
     return np.where(missing, np.nan, values * factor + offset)
-
-
-def _missing_filters(dataset: Any) -> list[str]:
-    from h5py import h5z
-
-    pipeline = dataset.id.get_create_plist()
-    filters = map(pipeline.get_filter, range(pipeline.get_nfilters()))
-    return [
-        f"{code} {as_text(label).partition(';')[0]}".strip()
-        for code, _, _, label in filters
-        if not h5z.filter_avail(code)
-    ]

@@ -3,18 +3,24 @@
 import pickletools
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import yaml
 from numpy.typing import NDArray
 
+from jointfit._channels import warn
 from jointfit.errors import InputError
 from jointfit.reading.arrays import Stored, as_text, named_table
+from jointfit.reading.compression import decompressed
 from jointfit.reading.names import parse_heading
 from jointfit.reading.table import Table
+from jointfit.reading.units import FREQUENCY_UNITS, standard_unit
 
 ASTROPY_META = "__table_column_meta__"
+TIMED_WEIGHT = "data/nsamples × seconds"
+_Named: TypeAlias = tuple[str, NDArray[Any]]
+_GSH5_TIME = "metadata/effective_integration_time"
 _GSH5_AXES = ("load", "pol", "time", "freq")
 _GSH5_UNITS = {"temperature": "K", "power": "uncalibrated power"}
 
@@ -43,7 +49,7 @@ def is_in(name: str, groups: Iterable[str]) -> bool:
 def astropy_units(dataset: Any) -> dict[str, str]:
     """The unit of each column, from the YAML that astropy keeps beside or on a table."""
     beside = dataset.file.get(f"{dataset.name}.{ASTROPY_META}")
-    lines = dataset.attrs.get(ASTROPY_META, []) if beside is None else beside[()]
+    lines = dataset.attrs.get(ASTROPY_META, []) if beside is None else decompressed(beside)
     try:
         # This loader builds only strings, lists and dictionaries, whatever the tags ask for.
         header = yaml.load("\n".join(map(as_text, lines)), yaml.BaseLoader)
@@ -53,7 +59,7 @@ def astropy_units(dataset: Any) -> dict[str, str]:
 
 
 def pandas_table(group: Any, arrays: Mapping[str, Stored]) -> Table:
-    """A DataFrame or a Series, with its index unless that only counts the rows."""
+    """A DataFrame or a Series in its own order, after its index unless that numbers the rows."""
     kind = as_text(group.attrs["pandas_type"])
     varieties = {as_text(group.attrs[key]) for key in group.attrs if key.endswith("_variety")}
     if kind not in ("frame", "series", "frame_table", "series_table") or varieties - {"regular"}:
@@ -62,9 +68,50 @@ def pandas_table(group: Any, arrays: Mapping[str, Stored]) -> Table:
         )
     read = _table_columns if kind.endswith("table") else _fixed_columns
     (name, index), *columns = read(group, lambda key: arrays[group[key].name[1:]].read())
-    if name or index.dtype.kind not in "iu" or index.min(initial=2) > 1:
+    if kind.startswith("frame"):
+        columns = _in_frame_order(group, columns)
+    if name or index.dtype.kind not in "iu" or not _numbers_rows(index, columns):
+        if not name and len(columns) > 1 and not parse_heading(columns[0][0]).role:
+            warn(
+                f"The unnamed index of {group.name} is read as column 0. If it only numbers the "
+                "rows, use reset_index(drop=True) before saving. Otherwise give it a name."
+            )
         columns.insert(0, (name, index))
     return named_table([(name, "", Stored.of(values)) for name, values in columns])
+
+
+def _in_frame_order(group: Any, columns: list[_Named]) -> list[_Named]:
+    """pandas stores columns in blocks of one type, and their order apart."""
+    if "axis0" in group:
+        order = _texts(group["axis0"])
+    else:
+        _axis, *order = _pickled_text(group.attrs["non_index_axes"])
+    by_name = dict(columns)
+    if sorted(order) != sorted(by_name) or len(by_name) < len(columns):
+        raise InputError(f"The columns of {group.name} repeat a name. Give each its own.")
+    return [(name, by_name[name]) for name in order]
+
+
+def _numbers_rows(index: NDArray[Any], columns: Sequence[_Named]) -> bool:
+    """Whether unnamed whole numbers are those of rows, as a filter leaves them, and not MHz."""
+    if index.min(initial=2) <= 1:
+        return True
+    for name, values in columns:
+        role, unit = parse_heading(name)
+        if role in ("frequency", "axis") or standard_unit(unit) in FREQUENCY_UNITS:
+            return True
+        if not role and len(columns) > 1 and _steps_evenly(values, index):
+            return True
+    return False
+
+
+def _steps_evenly(values: NDArray[Any], index: NDArray[Any]) -> bool:
+    """Whether they keep pace with the index, as frequencies do and no sky does."""
+    if values.dtype.kind not in "iuf" or len(np.unique(index)) < 3:
+        return False
+    line = np.polynomial.Polynomial.fit(index, np.nan_to_num(values), 1)
+    step = abs(line(1) - line(0))
+    return bool(np.ptp(values) and np.abs(values - line(index)).max() < step / 10)
 
 
 def pandas_units(dataset: Any) -> str:
@@ -73,15 +120,19 @@ def pandas_units(dataset: Any) -> str:
     return ", ".join(unit or "-" for unit in units) if any(units) else ""
 
 
+def _texts(dataset: Any) -> list[str]:
+    return [as_text(item) for item in decompressed(dataset)]
+
+
 def _fixed_names(dataset: Any) -> list[str]:
     group, leaf = dataset.parent, dataset.name.rpartition("/")[2]
     if leaf.endswith("_values"):
-        return [as_text(item) for item in group[leaf.replace("_values", "_items")][()]]
+        return _texts(group[leaf.replace("_values", "_items")])
     name = as_text((group if leaf == "values" else dataset).attrs.get("name", "N."))
     return ["" if name == "N." else name]  # which is None, pickled
 
 
-def _fixed_columns(group: Any, read: Callable[[str], Any]) -> Iterator[tuple[str, NDArray[Any]]]:
+def _fixed_columns(group: Any, read: Callable[[str], Any]) -> Iterator[_Named]:
     blocks = [f"block{n}_values" for n in range(group.attrs.get("nblocks", 0))]
     for key in ("axis1", *blocks) if "axis1" in group else ("index", "values"):
         names = _fixed_names(group[key])
@@ -94,7 +145,7 @@ def _fixed_columns(group: Any, read: Callable[[str], Any]) -> Iterator[tuple[str
         yield from _block(names, read(key), stored.get("value_type", stored.get("kind", "")))
 
 
-def _table_columns(group: Any, read: Callable[[str], Any]) -> Iterator[tuple[str, NDArray[Any]]]:
+def _table_columns(group: Any, read: Callable[[str], Any]) -> Iterator[_Named]:
     table, stored = read("table"), group["table"].attrs
     info = _pickled_text(group.attrs["info"])
     yield info[info.index("index_name") + 1] if "index_name" in info else "", table["index"]
@@ -106,7 +157,7 @@ def _table_columns(group: Any, read: Callable[[str], Any]) -> Iterator[tuple[str
         yield from _block(_pickled_text(stored[f"{key}_kind"]), values, kind)
 
 
-def _block(names: list[str], values: Any, kind: object) -> Iterator[tuple[str, NDArray[Any]]]:
+def _block(names: list[str], values: Any, kind: object) -> Iterator[_Named]:
     if as_text(kind).startswith("datetime64"):
         unit = as_text(kind).partition("[")[2][:2].strip("],") or "ns"
         values = np.datetime_as_string(values.astype(f"datetime64[{unit}]"), unit="auto")
@@ -126,7 +177,7 @@ def gsh5_table(group: Any, arrays: Mapping[str, Stored]) -> Table:
     """The antenna's spectra, one for each polarisation and time, with all their flags as one."""
     root = f"{group.name}/".lstrip("/")
     shape = group["data/data"].shape
-    loads = [as_text(load) for load in group["metadata"].get("loads", ["ant"])]
+    loads = _texts(group["metadata/loads"]) if "metadata/loads" in group else ["ant"]
     if len(shape) != len(_GSH5_AXES) or (len(loads) > 1 and "ant" not in loads):
         raise InputError(
             f"pygsdata's array has shape {shape} and the loads {', '.join(loads)}, so the "
@@ -145,7 +196,7 @@ def gsh5_table(group: Any, arrays: Mapping[str, Stored]) -> Table:
             raise InputError(
                 f"The flags {name!r} are in an old form. Save them with pygsdata again."
             )
-        axes = [letters[()].tobytes().decode() for letters in group[f"{place}/axes"].values()]
+        axes = [decompressed(each).tobytes().decode() for each in group[f"{place}/axes"].values()]
         flags[f"{place}/flags"] = stacked(f"{place}/flags", axes)
     stated = as_text(group["metadata"].attrs.get("data_unit", "no stated unit"))
     unit = _GSH5_UNITS.get(stated, stated)
@@ -163,5 +214,9 @@ def gsh5_table(group: Any, arrays: Mapping[str, Stored]) -> Table:
     if flags:
         columns.append(("data/flags", "", np.any(list(flags.values()), axis=0)))
         roles["flag"] = "data/flags"
+    if _GSH5_TIME in group:  # That of one sample, for all the spectra or for each.
+        seconds = stacked(_GSH5_TIME, _GSH5_AXES[:-1] if group[_GSH5_TIME].size > 1 else ())
+        columns.append((TIMED_WEIGHT, "", stacked("data/nsamples") * seconds))
+        roles["weight"] = TIMED_WEIGHT
     table = named_table([(root + name, unit, Stored.of(values)) for name, unit, values in columns])
     return replace(table, roles={role: root + name for role, name in roles.items()})

@@ -1,18 +1,19 @@
 """HDF5 files that are valid but unusual, and those that cannot be read just now."""
 
 import errno
-import pickle
 import subprocess
 import sys
 
 import h5py
 import numpy as np
+import pandas as pd
 import pytest
 from astropy import units
 from astropy.table import MaskedColumn, QTable, Table
 
 from jointfit.errors import InputError, JointfitWarning
 from jointfit.reading import read_spectra, read_spectrum
+from support import run_script
 
 FREQUENCY = np.linspace(50, 100, 21)
 TEMPERATURE = 1750 * (FREQUENCY / 75) ** -2.5
@@ -136,60 +137,94 @@ def test_the_units_that_astropy_stores(path, kind):
     assert second.temperature == pytest.approx(TEMPERATURE[1:])
 
 
-def pandas_frame(file, index, blocks):
-    """The layout of DataFrame.to_hdf."""
-    group = file.create_group("df")
-    group.attrs.update(pandas_type=np.bytes_("frame"), nblocks=len(blocks))
-    group["axis0"] = np.array([name for block in blocks for name in block], "S")
-    group.create_dataset("axis1", data=index[1]).attrs["name"] = np.bytes_(index[0])
-    for number, block in enumerate(blocks):
-        group[f"block{number}_items"] = np.array(list(block), "S")
-        group[f"block{number}_values"] = np.transpose(list(block.values()))
-    return group
+FORMATS = pytest.mark.parametrize("form", ["fixed", "table"])
 
 
-def test_the_names_that_pandas_stores(path):
-    millikelvin, gigahertz = {"T_mK": TEMPERATURE * 1000}, ("freq_GHz", FREQUENCY / 1000)
-    with h5py.File(path, "w") as file:
-        pandas_frame(file, gigahertz, [millikelvin])
-    assert_is_the_sky(read_spectrum(path))
+@FORMATS
+def test_the_names_that_pandas_stores(path, form):
+    frame = pd.DataFrame({"T_mK": TEMPERATURE * 1000, "freq_GHz": FREQUENCY / 1000, "flag": 0})
+    for each in frame, frame.set_index("freq_GHz"), frame.set_index("freq_GHz")["T_mK"]:
+        each.to_hdf(path, key="df", mode="w", format=form)
+        assert_is_the_sky(read_spectrum(path))
+        assert_is_the_sky(read_spectrum(path, table="df"))
+
+
+def test_the_arrays_of_a_frame_keep_their_units_when_named_directly(path):
+    frame = pd.DataFrame({"T_mK": TEMPERATURE * 1000, "freq_GHz": FREQUENCY / 1000})
+    frame.to_hdf(path, key="df")
+    assert_is_the_sky(read_spectrum(path, table="df/block0_values"))
+    frame.set_index("freq_GHz").to_hdf(path, key="df")
     assert_is_the_sky(read_spectrum(path, frequency="df/axis1", temperature="df/block0_values"))
-    with h5py.File(path, "w") as file:
-        blocks = [millikelvin | dict([gigahertz]), {"flag": np.zeros(21, "u1")}]
-        pandas_frame(file, ("N.", np.arange(21)), blocks)
-    for table in (None, "df", "df/block0_values"):
-        assert_is_the_sky(read_spectrum(path, table=table))
+
+
+@pytest.mark.parametrize(
+    "how", [{"format": "fixed"}, {"format": "table"}, {"format": "table", "data_columns": True}]
+)
+@pytest.mark.parametrize("names", [["freq", "b", "ν²", "a", "c"], list("xbdac"), [4, 3, 2, 1, 0]])
+@pytest.mark.parametrize("rows", [slice(None), slice(3, None), [20, 17, 9, 8, 2]])
+@pytest.mark.filterwarnings("ignore::tables.NaturalNameWarning")
+def test_a_position_is_that_in_the_frame(path, how, names, rows):
+    kinds = {1: "i8", 2: "f4", 3: "f8", 4: "i4"}
+    columns = [FREQUENCY, *((n * TEMPERATURE).astype(kind) for n, kind in kinds.items())]
+    names = list(map(str, names)) if "data_columns" in how else names
+    frame = pd.DataFrame(dict(zip(names, columns, strict=True))).iloc[rows]
+    frame.to_hdf(path, key="df", **how)
+    for position in kinds:
+        found = read_spectrum(path, frequency=0, temperature=position)
+        expected = frame.sort_index().iloc[:, [0, position]].to_numpy(float).T
+        np.testing.assert_array_equal([found.frequency, found.temperature], expected)
+
+
+@FORMATS
+def test_an_unnamed_index_of_whole_megahertz_is_the_frequency(path, form):
+    frequency = np.arange(50, 71)
+    sky = pd.Series(1750 * (frequency / 75) ** -2.5, frequency, name="T")
+    for each in sky, sky.to_frame().assign(sigma=0.1):
+        each.to_hdf(path, key="df", mode="w", format=form)
+        assert list(read_spectrum(path).frequency) == list(frequency)
+    pd.DataFrame({"a": sky, "b": sky + 1}).to_hdf(path, key="df", mode="w", format=form)
+    with pytest.warns(JointfitWarning, match="unnamed index of /df is read as column 0"):
+        assert list(read_spectrum(path, frequency=0, temperature=2).frequency) == list(frequency)
 
 
 def test_a_frame_of_something_else_does_not_hide_the_spectrum(path):
     with h5py.File(path, "w") as file:
         file["freq"], file["T"] = FREQUENCY, TEMPERATURE
-        pandas_frame(file, ("hour", np.arange(5.0)), [{"wind": np.ones(5)}])
+    pd.DataFrame({"wind": np.ones(5)}).to_hdf(path, key="df")
     assert_is_the_sky(read_spectrum(path))
 
 
-def test_a_column_that_pandas_pickled_is_refused_by_name(path):
-    with h5py.File(path, "w") as file:
-        group = pandas_frame(file, ("freq", FREQUENCY), [{"T": TEMPERATURE}, {"night": [0]}])
-        del group["block1_values"]
-        group.create_dataset("block1_values", (1,), h5py.vlen_dtype("u1"))
+def test_a_column_of_text_needs_the_table_format(path):
+    nights = [pd.DataFrame({"night": n, "freq": FREQUENCY, "T": TEMPERATURE}) for n in "ab"]
+    pd.concat(nights).to_hdf(path, key="df")
     with pytest.raises(InputError, match=r"pickled the column 'night'.*format='table'"):
         read_spectra(path)
-
-
-def test_the_table_format_of_pandas(path):
-    def pickled(value):
-        return np.bytes_(pickle.dumps(value, protocol=0))
-
-    fields = [("index", "f8"), ("values_block_0", "f8", (1,)), ("night", "S1")]
-    rows = [(f, [t * 1000], n) for n in "ab" for f, t in zip(FREQUENCY, TEMPERATURE, strict=True)]
-    with h5py.File(path, "w") as file:
-        table = file.create_dataset("df/table", data=np.array(rows, fields))
-        info = pickled({"index": {"index_name": "freq_MHz"}})
-        file["df"].attrs.update(pandas_type="frame_table", info=info)
-        table.attrs.update(values_block_0_kind=pickled(["T_mK"]), values_block_0_dtype="float64")
-        table.attrs.update(night_kind=pickled(["night"]), night_dtype="bytes8")
+    pd.concat(nights).to_hdf(path, key="df", format="table")
     assert_is_the_sky(read_spectra(path, named=True)["b"])
+
+
+@pytest.mark.parametrize("has_plugin", [True, False])
+def test_a_frame_that_is_compressed_by_a_plugin(tmp_path, has_plugin):
+    # Long names, so that they are compressed too. A new process has no filter registered yet.
+    frame = pd.DataFrame({"freq": np.linspace(50, 100, 999), "T": 9.0, "note " * 99: 0.0})
+    for form in ("fixed", "table"):
+        for library in ("blosc", "blosc:zstd", "blosc2", "bzip2"):
+            how = {"format": form, "complib": library, "complevel": 5}
+            frame.to_hdf(tmp_path / f"{form}-{library}.h5", key="df", **how)
+    done = run_script(
+        tmp_path,
+        f"""
+        import pathlib, sys
+        if not {has_plugin}:
+            sys.modules["hdf5plugin"] = None
+        for path in sorted(pathlib.Path().glob("*.h5")):
+            try:
+                print(jf.read_spectrum(path).temperature.sum())
+            except jf.InputError as error:
+                print(error)
+        """,
+    )
+    assert done.stdout.count("8991.0" if has_plugin else "pip install hdf5plugin") == 8, done
 
 
 @pytest.mark.parametrize(
@@ -241,6 +276,17 @@ def test_gsh5_is_read_with_its_samples_and_every_flag(path, loads):
     assert set(first.weight) == {5}
     named = {"temperature": "data/data", "flag": "data/flags/rfi/data/flags"}
     assert len(read_spectrum(path, index=1, **named)) == 19
+
+
+@pytest.mark.parametrize("seconds", [13.0, np.arange(1.0, 43).reshape(2, 1, 21)])
+@pytest.mark.filterwarnings("ignore:.*left out")
+def test_a_gsh5_weight_is_the_whole_time_of_its_samples(path, seconds):
+    with h5py.File(write_gsh5(path, loads=("internal_load", "ant")), "a") as file:
+        file["metadata/effective_integration_time"] = seconds
+    expected = 5 * np.delete(np.broadcast_to(seconds, (2, 1, 21))[1, 0], 1)
+    assert [set(each.weight) for each in read_spectra(path)] == [{each} for each in expected]
+    assert set(read_spectrum(path, index=2, weight="data/nsamples").weight) == {5}
+    assert list(read_spectra(path, named=True, weight=False))[:2] == ["index_0", "index_2"]
 
 
 @pytest.mark.parametrize("unit", ["power", "uncalibrated", "uncalibrated_temp"])
