@@ -29,8 +29,11 @@ def sharing(functions: RowFunctions, ranks: Ranks) -> Iterator[RowFunctions | No
             return SamplerError(f"Rank {ranks.rank} raised {error!r}.")
 
     def shared(which: int, rows: FloatArray, *others: object) -> Rows:
-        questions = [(which, piece, *others) for piece in np.array_split(rows, ranks.size)]
-        parts: list[Rows] = communicator.gather(answer(*communicator.scatter(questions)))
+        # What a function makes of no rows need not fit the rest, so spare ranks are not asked.
+        pieces = np.array_split(rows, min(max(len(rows), 1), ranks.size))
+        questions = [(which, piece, *others) for piece in pieces]
+        own = communicator.scatter(questions + [()] * (ranks.size - len(pieces)))
+        parts: list[Rows] = communicator.gather(answer(*own))[: len(pieces)]
         for part in parts:
             if isinstance(part, JointfitError):
                 raise part
@@ -38,7 +41,7 @@ def sharing(functions: RowFunctions, ranks: Ranks) -> Iterator[RowFunctions | No
 
     if ranks.rank:
         while (question := communicator.scatter(None)) is not None:
-            communicator.gather(answer(*question))
+            communicator.gather(answer(*question) if question else None)
         yield None
         return
     try:

@@ -160,6 +160,34 @@ def test_a_missing_mpi4py_is_refused(tmp_path, mpiexec):
     assert not (tmp_path / "out").exists()
 
 
+def test_ranks_share_fewer_rows_than_there_are_ranks(tmp_path, mpiexec):
+    done = run_script(
+        tmp_path,
+        """
+        from jointfit.workers.ranks import launched_ranks
+        from jointfit.workers.sharing import sharing
+
+        foreground = jf.Polynomial(3, prior=jf.Normal(0, 1e4))
+        joint = jf.Likelihood(SPECTRUM, foreground, TROUGH, NOISE)._joint
+
+        def misfits(cubes):
+            assert len(cubes)
+            return joint.misfits(cubes)
+
+        ranks = launched_ranks(200)
+        ranks.join()
+        with sharing([misfits], ranks) as shared:
+            for count in range(1, 6) if shared else ():
+                cubes = midpoints(0, 1, count)[:, None]
+                found, alone = shared[0](cubes).residuals, misfits(cubes).residuals
+                np.testing.assert_allclose(found, alone, atol=1e-7)
+                print(found.shape[0])
+        """,
+        launcher=mpiexec(4),
+    )
+    assert done.stdout.split() == list("12345"), done.stderr
+
+
 class TestSharedMode:
     @pytest.fixture(autouse=True)
     def _needs_the_mpi_library(self):
@@ -195,8 +223,8 @@ class TestSharedMode:
         assert "MultiNest ended the process" in done.stderr
 
 
-@pytest.mark.parametrize("mode", ["tasks", "shared"])
-def test_ranks_fit_many_spectra_with_integrated_foregrounds(tmp_path, mpiexec, mode):
+@pytest.mark.parametrize(("mode", "ranks"), [("tasks", 2), ("shared", 4)])
+def test_ranks_fit_many_spectra_with_integrated_foregrounds(tmp_path, mpiexec, mode, ranks):
     if mode == "shared" and not find_multinest(mpi=True).version:
         unavailable("MultiNest's MPI library is not installed")
     done = run_script(
@@ -207,7 +235,7 @@ def test_ranks_fit_many_spectra_with_integrated_foregrounds(tmp_path, mpiexec, m
                 foreground=jf.Polynomial(3, prior=jf.Normal(0, 1e4)),
                 noise=jf.WhiteNoise((0.01, 0.04)), mpi_mode={mode!r}, output="ranks")
         """,
-        launcher=mpiexec(2),
+        launcher=mpiexec(ranks),
     )
     if "linked to a different MPI" in done.stderr:
         unavailable("MultiNest's MPI library and mpi4py use different MPIs")
