@@ -108,7 +108,8 @@ class SingleFactor(Factor):
                 if residuals
                 else steps
             )
-        return Fits(constant, chi2, np.hstack([left, steps]) if residuals and steps.size else left)
+        has_steps = residuals and steps.shape[1]
+        return Fits(constant, chi2, np.hstack([left, steps]) if has_steps else left)
 
     def fit(self, theta: FloatArray, low: float, high: float) -> tuple[float, float]:
         chi2, constant = self._fit(theta)
