@@ -22,7 +22,9 @@ def run(
     **flags: Any,
 ) -> int:
     launch = detect_launch()
-    cores = 1 if launch else flags["processes"] or available_cores()
+    # Counting imports joblib, which changes the environment, and must precede the early worker.
+    available = 1 if launch else available_cores()
+    cores = min(flags["processes"] or available, available)
     with head_start(cores, *WORKER_MODULES):
         from jointfit.runs.compiling import compiling
 

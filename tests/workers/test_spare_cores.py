@@ -1,7 +1,10 @@
 """A run that has spare cores uses them, and gives the same digits."""
 
 import importlib
+import os
 import pickle
+import subprocess
+import sys
 import threading
 from contextlib import closing
 from multiprocessing.connection import wait
@@ -104,6 +107,25 @@ def test_a_head_start_is_one_process_that_a_worker_takes_over(cores, early):
     with head_start(cores):
         pass
     assert children() == []
+
+
+@pytest.mark.parametrize("flags", [[], ["--processes", "2"]])
+def test_the_command_keeps_its_early_worker(tmp_path, flags):
+    (tmp_path / "a.yaml").write_text(
+        "{spectrum: {simulate: {seed: 1}}, foreground: {terms: 4}, noise: {sigma: 0.02}}"
+    )
+    (tmp_path / "b.yaml").write_text("sets: {none: []}")
+    jf.read_job(tmp_path / "a.yaml", tmp_path / "b.yaml")  # Compiling would take a worker too.
+    if available_cores() < 2:
+        pytest.skip("there is no core to spare")
+    code = (
+        "import sys; from jointfit.cli import main\n"
+        "sys.addaudithook(lambda event, given: event == 'subprocess.Popen' and print(given[1]))\n"
+        f"main({['run', 'a.yaml', 'b.yaml', *flags]})"
+    )
+    fresh = {name: value for name, value in os.environ.items() if not name.startswith("KMP_")}
+    shown = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=fresh)
+    assert shown.count(b"worker_main import serve") == 1
 
 
 def test_a_worker_can_import_from_a_folder_that_was_added_after_its_head_start(
