@@ -1,6 +1,5 @@
 """The wait for the compiler on a first run: shared between two cores, and never silent."""
 
-import functools
 import pickle
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
@@ -18,7 +17,7 @@ from jointfit.models.evaluation import Evaluator
 from jointfit.parameters.space import ParameterSpace
 from jointfit.spectrum import Spectrum
 from jointfit.workers.events import Attempt
-from jointfit.workers.progress import dotting, say
+from jointfit.workers.progress import dotting, say_once
 from jointfit.workers.worker import Worker
 
 _PATIENCE = 60.0  # The helper saves no checkpoints and makes no calls, so any time would do.
@@ -42,16 +41,11 @@ class _Announcer(event.Listener):
     def on_start(self, _: object) -> None:
         if not self._has_spoken:
             self._has_spoken = True
-            _explain()
+            say_once("Compiling for this machine. This happens only once.")
             self._stack.enter_context(dotting())
 
     def on_end(self, _: object) -> None:
         pass
-
-
-@functools.cache
-def _explain() -> None:
-    say("Compiling for this machine. This happens only once.")
 
 
 def _compile_on_two_cores() -> None:

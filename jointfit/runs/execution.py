@@ -52,8 +52,8 @@ def _run_and_store(request: Request, parameters: dict[str, int], pool: Pool) -> 
         version = None
         if any(parameters[name] for name, _ in pending):
             version = require_sampler(plan.asked.settings, pool.mpi_mode)
-            for line in explain_choice(request.manifest.settings, plan.asked.settings):
-                say(line)
+            asked = request.manifest.settings
+            explain_choice(asked, plan.asked.settings, quiet=pool.execution.quiet)
         if plan.is_upgrade and len(pending) < len(runs):
             say("The stored runs are kept unrefined. To refine a set, add a repeat or use --force.")
         if not pool.execution.quiet:

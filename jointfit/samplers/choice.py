@@ -1,7 +1,6 @@
 """Turns the settings a user asked for into the ones a run uses."""
 
 import secrets
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +8,7 @@ from jointfit.errors import InputError, SamplerError
 from jointfit.inference.estimate import DEFAULT_PRECISION
 from jointfit.samplers.multinest.library import HOW_TO_INSTALL, find_multinest
 from jointfit.samplers.options import Settings
+from jointfit.workers.progress import say, say_once
 
 # MultiNest's efficiency and dynesty's walks. Refinement mends what the usual ones get wrong. A
 # run that must stand alone needs the careful ones once its model has many parameters.
@@ -53,15 +53,16 @@ def _best_sampler(asked: Settings) -> str:
     return "dynesty" if asked.walks else "batch"
 
 
-def explain_choice(asked: Settings, used: Settings) -> Iterator[str]:
-    """Whatever the user might not expect of the settings in use."""
-    if asked.sampler == "auto" and used.sampler != _best_sampler(asked):
-        yield f"The {used.sampler} sampler is used, as it was for the stored run."
-    elif asked.sampler == "auto" and used.sampler != "multinest":
-        yield f"MultiNest was not found, so the {used.sampler} sampler is used."
+def explain_choice(asked: Settings, used: Settings, *, quiet: bool) -> None:
+    """Say whatever the user might not expect of the settings in use."""
+    if asked.sampler == "auto" and not quiet:
+        if used.sampler != _best_sampler(asked):
+            say(f"The {used.sampler} sampler is used, as it was for the stored run.")
+        elif used.sampler != "multinest":
+            say_once(f"MultiNest was not found, so the {used.sampler} sampler is used.")
     for name in ("efficiency", "walks"):
         if getattr(asked, name) and not getattr(used, name):
-            yield f"{name} has no effect with {used.sampler}."
+            say(f"{name} has no effect with {used.sampler}.")
 
 
 def require_sampler(settings: Settings, mpi_mode: str) -> str:

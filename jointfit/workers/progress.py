@@ -1,5 +1,6 @@
 """What the user sees while runs go on: a live bar, or a few lines in a log."""
 
+import functools
 import math
 import sys
 import threading
@@ -30,6 +31,12 @@ def say(text: str) -> None:
     with tqdm.external_write_mode(file=stream):
         end_dots()
         print(text, file=unbreakable(stream), flush=True)
+
+
+@functools.cache
+def say_once(text: str) -> None:
+    """Say it, unless this process already has."""
+    say(text)
 
 
 def dot() -> None:

@@ -6,6 +6,7 @@ from jointfit.samplers import choice
 from jointfit.samplers.multinest.library import Library
 from jointfit.samplers.options import Settings, parse_options
 from jointfit.samplers.seeds import Stream
+from jointfit.workers.progress import say_once
 
 
 @pytest.mark.parametrize(
@@ -53,10 +54,12 @@ def without_multinest(monkeypatch):
 
 @pytest.mark.usefixtures("without_multinest")
 class TestWithoutMultinest:
-    def test_auto_uses_the_batch_sampler_and_says_so_once(self, capsys):
-        result = problems.compare({"trough": problems.TROUGH})["trough"]
-        assert list(result.runs.sampler) == ["batch"]
-        assert capsys.readouterr().err.count("MultiNest was not found") == 1
+    def test_auto_uses_the_batch_sampler_and_says_so_once_unless_quiet(self, capsys):
+        say_once.cache_clear()
+        for quiet, times in (True, 0), (False, 1), (False, 0):
+            result = problems.compare({"trough": problems.TROUGH}, quiet=quiet)["trough"]
+            assert list(result.runs.sampler) == ["batch"]
+            assert capsys.readouterr().err.count("MultiNest was not found") == times
 
     def test_auto_with_walks_means_dynesty(self):
         assert choice.complete_settings(Settings(walks=30), None).sampler == "dynesty"
