@@ -1,8 +1,6 @@
 """From a file's tables to the arrays of each spectrum, in MHz and kelvin."""
 
 import os
-import re
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache
@@ -24,6 +22,7 @@ from jointfit.reading.names import heading_of
 from jointfit.reading.options import MATRICES
 from jointfit.reading.part import Matrix, Part
 from jointfit.reading.roles import only, requested
+from jointfit.reading.spectrum_names import place_in_file, unique_names
 from jointfit.reading.stacks import split_spectra
 from jointfit.reading.table import Column, Table
 from jointfit.reading.tags import spectrum_names
@@ -45,17 +44,12 @@ def read_parts(paths: Sequence[Path], given: Mapping[str, Any], *, every: bool) 
             raise InputError(f"In {name!r}: {error} To read one table alone, give table.") from None
         parts += [replace(part, table=name if len(tables) > 1 else "") for part in own]
     labels = [" ".join(filter(None, (part.table, *part.labels))) for part in parts]
-    names = [
-        "_".join(re.findall(r"[^\s*/]+", "".join(c if c.isprintable() else " " for c in label)))
-        for label in labels
-    ]
-    counts = Counter(names)
+    names = unique_names(dict(enumerate(labels)))
     has_sky = any(plausibility.is_sky(part.arrays["temperature"]) for part in parts)
     named = {}
     for index, (part, label, name) in enumerate(zip(parts, labels, names, strict=True)):
-        place = f"index {index} of {len(parts)} spectra" + (f" ({label})" if label else "")
-        unique = name if name and counts[name] == 1 else f"{name}_index_{index}".lstrip("_")
-        named[unique] = replace(part, place=place if len(parts) > 1 else "", beside_sky=has_sky)
+        place = place_in_file(index, len(parts), label) if len(parts) > 1 else ""
+        named[name] = replace(part, place=place, beside_sky=has_sky)
     return named
 
 
