@@ -92,6 +92,8 @@ def prior_sensitivity(result: Result, /, **priors: PriorLike) -> PriorSensitivit
         raise InputError(
             f"Name a parameter and its new prior. There are: {', '.join(result.names)}."
         )
+    aliases = stored.aliases.among(result.names)
+    priors = {aliases.get(name, name): each for name, each in priors.items()}
     new = {
         one_of("parameter", name, result.names): _free(name, each) for name, each in priors.items()
     }

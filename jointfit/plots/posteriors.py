@@ -23,6 +23,7 @@ from jointfit.noise.models import described_terms
 from jointfit.plots.canvas import COLOURS, Sheet, figure_of, require
 from jointfit.plots.densities import density_curve, density_map
 from jointfit.plots.text import all_shortened, legend, signed, widest
+from jointfit.results.aliases import resolved
 from jointfit.results.columns import Column
 from jointfit.results.labels import paper_labels
 from jointfit.results.result import Result, stored_set
@@ -111,6 +112,7 @@ def corner(
     labels = paper_labels({name: column.label for name, column in columns.items()}, labels)
     if parameters is None and axes is None:
         parameters = usual_parameters([result for _, result in named]) or None
+    parameters = resolved(parameters, stored_set(named[0][1]).aliases.among(columns))
     shown = _chosen_parameters(list(labels), parameters, axes)
     clouds = [_Cloud.of(result) for _, result in named]
     for name, column in columns.items():

@@ -11,6 +11,7 @@ from jointfit._spectra import ALONE, ByName, named
 from jointfit._validation import one_of, suggestion
 from jointfit.errors import InputError, JointfitError
 from jointfit.results import display, latex
+from jointfit.results.aliases import Aliases
 from jointfit.results.averaging import averaged_bands
 from jointfit.results.ranking import (
     FAILED,
@@ -162,7 +163,7 @@ class Comparison(Mapping[str, Result]):
         """
         old, new = (stored_set(self[name]).curves for name in (first, second))
         changes = {k: (new[k].foreground - old[k].foreground)["best"].rename("change") for k in new}
-        return changes.get(ALONE, changes)
+        return changes.get(ALONE, Aliases(self.spectrum).mapping(changes))
 
     def averaged(self, component: str) -> "ByName[pd.DataFrame]":
         """A component's curve over all the sets, each weighted by its probability.
@@ -201,7 +202,7 @@ class Comparison(Mapping[str, Result]):
         )
         probabilities = {str(name): share for name, share in self._table["probability"].items()}
         bands = {k: averaged_bands(sets, probabilities, component, k) for k in named(self.spectrum)}
-        return bands.get(ALONE, bands)
+        return bands.get(ALONE, Aliases(self.spectrum).mapping(bands))
 
     def to_csv(self, path: str | PathLike[str] | None = None) -> str:
         """The table as CSV, at full precision.

@@ -13,6 +13,7 @@ from jointfit.chains.manifest import (
 )
 from jointfit.chains.record import Record
 from jointfit.errors import StorageError
+from jointfit.results.aliases import with_aliases
 from jointfit.results.comparison import Comparison
 from jointfit.results.result import Result
 from jointfit.results.stored_set import StoredSet
@@ -57,7 +58,7 @@ def open_run(path: str | PathLike[str]) -> tuple[RunFolder, Manifest]:
 
 def read_comparison(folder: RunFolder, manifest: Manifest) -> Comparison:
     """The sets and repeats that `manifest` lists."""
-    spectrum = read_stored_spectrum(folder, manifest)
+    spectrum = with_aliases(read_stored_spectrum(folder, manifest))
     results, failures, unfinished = {}, {}, []
     for name, entry in manifest.sets.items():
         repeats = range(1, entry.repeats + 1)

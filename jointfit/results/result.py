@@ -17,6 +17,7 @@ from jointfit.errors import InputError, JointfitWarning
 from jointfit.fitting.likelihood import Likelihood
 from jointfit.inference.statistics import mean_and_deviation, quantiles
 from jointfit.results import display, latex
+from jointfit.results.aliases import resolved
 from jointfit.results.columns import Column, Formula, derived_column
 from jointfit.results.curves import Curves
 from jointfit.results.labels import paper_labels
@@ -102,7 +103,8 @@ class Result:
     @property
     def best_fit(self) -> dict[str, float]:
         """The parameters of highest likelihood, as a dict by name."""
-        return dict(zip(self.names, self._stored.summary.best_point, strict=True))
+        best = dict(zip(self.names, self._stored.summary.best_point, strict=True))
+        return self._stored.aliases.mapping(best)
 
     @property
     def rms(self) -> float:
@@ -117,7 +119,7 @@ class Result:
         The nested run is less precise, may have integrated the noise level out, and only
         approximates the weights under a smooth foreground that is integrated out.
         """
-        return self._labelled(self._stored.samples)
+        return self._stored.aliases.table(self._labelled(self._stored.samples), self.names)
 
     @cached_property
     def posterior(self) -> "Samples":
@@ -129,7 +131,7 @@ class Result:
         for name, column in self._stored.derived.items():
             posterior[name] = column.values
             posterior.set_label(name, f"${column.label}$")
-        return posterior
+        return self._stored.aliases.table(posterior, self.names)
 
     @cached_property
     def coefficients(self) -> "ByName[Samples]":
@@ -143,7 +145,7 @@ class Result:
             name: self._labelled(samples_of(columns, self._stored.weights))
             for name, columns in self._coefficient_columns().items()
         }
-        return tables.get(ALONE, tables)
+        return tables.get(ALONE, self._stored.aliases.mapping(tables))
 
     def derive(self, **formulas: Formula) -> "Result":
         """A new result that also has some functions of the parameters.
@@ -192,8 +194,9 @@ class Result:
         return Result(self.name, stored)
 
     def _derived(self, name: str, formula: Formula, columns: dict[str, Column]) -> Column:
+        aliases = self._stored.aliases
         try:
-            return derived_column(name, formula, columns)
+            return derived_column(name, lambda p: formula(aliases.table(p, columns)), columns)
         except (KeyError, AttributeError) as error:
             lacking = str(getattr(error, "name", None) or error.args[0])
             # The coefficients take time and need the model, so they wait until they are asked for.
@@ -297,6 +300,7 @@ class Result:
         columns = self._stored.columns
         texts = paper_labels({name: each.label for name, each in columns.items()}, labels)
         asked = list(columns) if parameters is None else np.atleast_1d(parameters).tolist()
+        asked = resolved(asked, self._stored.aliases.among(columns))
         shown = {name: columns[one_of("parameter", name, columns)] for name in asked}
         table = latex.parameter_table(shown, texts, self._stored.weights, _checked_level(level))
         return display.saved(table, path)
@@ -340,7 +344,8 @@ class Result:
             for name, each in self._stored.columns.items()
         }
         columns = ["best", "mean", "deviation", "median", "lower", "upper", "unit"]
-        return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
+        table = pd.DataFrame.from_dict(rows, orient="index", columns=columns)
+        return self._stored.aliases.table(table, self.names)
 
     @property
     def foreground(self) -> "ByName[pd.DataFrame]":
@@ -430,7 +435,7 @@ class Result:
 
     def _by_spectrum(self, part: Callable[[Curves], _Part]) -> ByName[_Part]:
         own = {name: copy.deepcopy(part(curves)) for name, curves in self._stored.curves.items()}
-        return own.get(ALONE, own)
+        return own.get(ALONE, self._stored.aliases.mapping(own))
 
     def _headline(self) -> str:
         p_value = self.insertion_p_value

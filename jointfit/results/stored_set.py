@@ -19,6 +19,7 @@ from jointfit.errors import InputError
 from jointfit.evidence.repeats import Combined, combine_lower_bounds, combine_repeats
 from jointfit.inference.verdict import doubts
 from jointfit.likelihoods.joint import JointLikelihood
+from jointfit.results.aliases import Aliases
 from jointfit.results.columns import Column
 from jointfit.results.curves import Curves, read_curves
 from jointfit.results.samples import nested_samples, posterior_draws, posterior_samples
@@ -49,6 +50,7 @@ class StoredSet:
         self.counted = [each for each in self.records if each.summary.is_refined] or self.records
         self.best = max(self.counted, key=lambda record: record.summary.best_log_likelihood)
         self.summary: Summary = self.best.summary
+        self.aliases = Aliases(self.spectrum)
         if not any(record.summary.refinement for record in self.records):
             self.settings = replace(self.settings, refine=False, precision=None)
 
@@ -126,7 +128,8 @@ class StoredSet:
         run = self.summary
         is_logarithmic = ["log_uniform" in prior for prior in run.priors]
         parts = run.labels, run.best_point, self.points.T, run.units, run.periodic, is_logarithmic
-        return dict(zip(run.names, map(Column, *parts), strict=True)) | dict(self.derived)
+        free = dict(zip(run.names, map(Column, *parts), strict=True))
+        return self.aliases.mapping(free | dict(self.derived))
 
     @cached_property
     def coefficients(self) -> dict[str, dict[str, Column]]:
@@ -149,7 +152,7 @@ class StoredSet:
 
     @cached_property
     def curves(self) -> dict[str, Curves]:
-        return read_curves(named(self.spectrum), self.best, self.counted)
+        return self.aliases.mapping(read_curves(named(self.spectrum), self.best, self.counted))
 
     @property
     def problem(self) -> Specification:
