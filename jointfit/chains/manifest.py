@@ -80,6 +80,13 @@ def write_manifest(folder: RunFolder, manifest: Manifest, spectrum: ByName[Spect
     )
 
 
+def restate_provenance(folder: RunFolder, provenance: ByName[str]) -> None:
+    """Change nothing else, so that the release that wrote the folder can still read it."""
+    content = json.loads(folder.read(MANIFEST) or b"")
+    if content["provenance"] != provenance:
+        folder.write(MANIFEST, to_json(content | {"provenance": provenance}))
+
+
 def read_manifest(folder: RunFolder) -> Manifest | None:
     content = folder.read(MANIFEST)
     if content is None:
