@@ -19,6 +19,7 @@ from jointfit.foregrounds import Foreground, Polynomial
 from jointfit.foregrounds.whitening import Whitening
 from jointfit.noise.models import Noise
 from jointfit.reading.options import FilePath
+from jointfit.results.aliases import with_aliases
 from jointfit.samplers.options import OPTION_NAMES, parse_options
 from jointfit.sets.model_set import ModelSet
 from jointfit.sets.specification import BY_NAME
@@ -120,7 +121,7 @@ def read_job(likelihood_file: FilePath, models_file: FilePath, data: FilePath | 
         for account in likelihood.files_read + models.files_read:
             say(account)
     model_sets = {name: placed.model_set for name, placed in sets.items()}
-    job = Job(spectrum, foreground, model_sets, noise, options)
+    job = Job(with_aliases(spectrum), foreground, model_sets, noise, options)
     _check_against_spectrum(job, sections, sets)
     return job
 

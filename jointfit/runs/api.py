@@ -1,6 +1,7 @@
 """`compare` and `sample`."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Unpack
@@ -208,5 +209,6 @@ def _run(request: Request, execution: Execution, *, show_table: bool) -> Complet
 
     completed = dispatch(work, execution, request.identity)
     for name, result in completed.comparison.items():
-        stored_set(result).given_problem = request.problems[name]
+        # The spectra go by the names of the run that was resumed.
+        stored_set(result).given_problem = replace(request.problems[name], spectrum=result.spectrum)
     return completed

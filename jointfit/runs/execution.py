@@ -13,6 +13,7 @@ from jointfit.results.comparison import Comparison
 from jointfit.results.loading import read_comparison
 from jointfit.runs import WORKER_MODULES
 from jointfit.runs.compiling import compiling
+from jointfit.runs.earlier import as_stored
 from jointfit.runs.plan import Plan, make_plan
 from jointfit.runs.request import Request
 from jointfit.runs.sampling import Sampling
@@ -41,6 +42,7 @@ def execute(request: Request, pool: Pool) -> Completed:
 def _run_and_store(request: Request, parameters: dict[str, int], pool: Pool) -> Completed:
     errors: list[JointfitError] = []
     with open_for_writing(request.output) as output:
+        request = as_stored(request, output)
         plan = make_plan(output, request.manifest, force=request.force)
         runs = [
             (name, repeat)
