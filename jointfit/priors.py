@@ -1,5 +1,7 @@
 """Prior distributions of single parameters."""
 
+from __future__ import annotations
+
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
@@ -462,7 +464,7 @@ class SciPyPrior(Prior):
             raise InputError(f"{self!r} is not a distribution: SciPy rejects these arguments.")
 
     @classmethod
-    def from_frozen(cls, frozen: Any) -> "SciPyPrior":
+    def from_frozen(cls, frozen: Any) -> SciPyPrior:
         from scipy import stats
 
         family = frozen.dist

@@ -1,5 +1,7 @@
 """Mock spectra."""
 
+from __future__ import annotations
+
 from numbers import Real
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The spectrum: temperatures on a grid of frequencies, with what is known of their noise."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -112,7 +114,7 @@ class Spectrum:
 
     def select(
         self, band: Sequence[float] | None = None, mask: Sequence[Sequence[float]] = ()
-    ) -> "Spectrum":
+    ) -> Spectrum:
         """The channels inside `band` and outside every range of `mask`.
 
         Parameters
@@ -141,12 +143,12 @@ class Spectrum:
         """
         return self._dropping(_channels.unselected(self.frequency, band, mask))
 
-    def _dropping(self, reasons: Mapping[str, BoolArray]) -> "Spectrum":
+    def _dropping(self, reasons: Mapping[str, BoolArray]) -> Spectrum:
         """Without the channels that each reason marks. They are counted in the provenance."""
         selected, account = _channels.drop(self._channels, reasons)
         return _assemble(selected, _joined(self.provenance, account))
 
-    def with_temperature(self, temperature: ArrayLike) -> "Spectrum":
+    def with_temperature(self, temperature: ArrayLike) -> Spectrum:
         """The same channels, noise and provenance with other temperatures.
 
         Parameters

@@ -102,6 +102,18 @@ def test_the_docstring_is_complete(path):
     assert [error for error in validate(path)["errors"] if error[0] not in ignored] == []
 
 
+def test_help_spells_out_no_long_type():
+    # `from __future__ import annotations` keeps an alias such as ArrayLike to its name.
+    functions = {path: each.__init__ if path in CLASSES else each for path, each in PUBLIC.items()}
+    spelt_out = {
+        path
+        for path, each in functions.items()
+        for annotation in getattr(each, "__annotations__", {}).values()
+        if len(inspect.formatannotation(annotation)) > 120
+    }
+    assert spelt_out == set()
+
+
 @pytest.mark.parametrize("module", MODULES, ids=lambda module: module.__name__)
 def test_the_module_has_a_summary(module):
     # numpydoc cannot validate a module that defines no function or class.

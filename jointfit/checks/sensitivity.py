@@ -1,5 +1,7 @@
 """The evidence under narrower priors, by reweighting the samples."""
 
+from __future__ import annotations
+
 import math
 import warnings
 from dataclasses import asdict, dataclass

@@ -1,5 +1,7 @@
 """Opens the checks that are stored with a run."""
 
+from __future__ import annotations
+
 import json
 from collections.abc import Callable
 from functools import partial

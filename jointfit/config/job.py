@@ -1,5 +1,7 @@
 """Read a likelihood file and a models file into the arguments of `compare`."""
 
+from __future__ import annotations
+
 import re
 import warnings
 from collections.abc import Iterator, Mapping

@@ -1,5 +1,7 @@
 """The joint best fit of model, noise and foreground, without sampling."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, field
 

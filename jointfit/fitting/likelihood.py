@@ -1,5 +1,7 @@
 """The likelihood of a model, given spectra, their foregrounds and their noise."""
 
+from __future__ import annotations
+
 import math
 import warnings
 from collections.abc import Mapping

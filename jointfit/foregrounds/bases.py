@@ -1,5 +1,7 @@
 """The bases a foreground is written in, and the well-conditioned form in which it is solved."""
 
+from __future__ import annotations
+
 import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence

@@ -1,5 +1,7 @@
 """Aids to choosing a foreground."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -22,7 +24,7 @@ def scan(
     terms: int | Iterable[int] = range(3, 14),
     bases: str | Basis | Iterable[str | Basis] = _DISTINCT_BASES,
     **options: Any,
-) -> "pd.DataFrame":
+) -> pd.DataFrame:
     """Fit a `Smooth` foreground for each basis and number of terms.
 
     Parameters

@@ -1,5 +1,7 @@
 """Models, the components they are made of, and their sums."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
@@ -38,15 +40,15 @@ class Model(ABC):
 
     @property
     @abstractmethod
-    def components(self) -> tuple["Component", ...]:
+    def components(self) -> tuple[Component, ...]:
         """The terms of the sum, in order."""
 
-    def __add__(self, other: "Model") -> "Model":
+    def __add__(self, other: Model) -> Model:
         if not isinstance(other, Model):
             return NotImplemented
         return Sum(self.components + other.components)
 
-    def __radd__(self, other: Literal[0]) -> "Model":
+    def __radd__(self, other: Literal[0]) -> Model:
         # The built-in sum() starts from 0.
         return self if isinstance(other, int) and other == 0 else NotImplemented
 
@@ -227,7 +229,7 @@ class Component(Modifiable, Model):
         self._set(**self._sorted(priors))
 
     @property
-    def components(self) -> tuple["Component", ...]:
+    def components(self) -> tuple[Component, ...]:
         """The terms of the model, as a tuple. For one component, that holds only itself."""
         return (self,)
 

@@ -1,5 +1,7 @@
 """A free-form signal."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self

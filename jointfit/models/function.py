@@ -1,5 +1,7 @@
 """Any Python function as a component."""
 
+from __future__ import annotations
+
 import functools
 import importlib
 import inspect

@@ -1,5 +1,7 @@
 """An astrophysical signal from a network that globalemu trained."""
 
+from __future__ import annotations
+
 import math
 import os
 from collections.abc import Iterable, Mapping, Sequence

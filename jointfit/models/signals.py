@@ -1,5 +1,7 @@
 """Shapes of the global 21-cm signal."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Ripples that an instrument leaves in a spectrum."""
 
+from __future__ import annotations
+
 import math
 from typing import Any, Self
 

@@ -1,5 +1,7 @@
 """Gaussian noise models."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -34,7 +36,7 @@ class Noise(ABC):
 
     @property
     @abstractmethod
-    def terms(self) -> tuple["NoiseTerm", ...]:
+    def terms(self) -> tuple[NoiseTerm, ...]:
         """The terms of the sum, in order."""
 
     @abstractmethod
@@ -47,10 +49,10 @@ class Noise(ABC):
         first, *others = self.terms
         return not others and first.free.keys() <= {first.name_of(Role.LEVEL)}
 
-    def __add__(self, other: "Noise") -> "Noise":
+    def __add__(self, other: Noise) -> Noise:
         return NoiseSum(self.terms + other.terms) if isinstance(other, Noise) else NotImplemented
 
-    def __radd__(self, other: Literal[0]) -> "Noise":
+    def __radd__(self, other: Literal[0]) -> Noise:
         # The built-in sum() starts from 0.
         return self if isinstance(other, int) and other == 0 else NotImplemented
 
@@ -71,7 +73,7 @@ class NoiseTerm(Parametrised, Noise):
         """The noise on `spectrum` when its level is 1."""
 
     @property
-    def terms(self) -> tuple["NoiseTerm", ...]:
+    def terms(self) -> tuple[NoiseTerm, ...]:
         """The terms of the noise, as a tuple. Unless it is a sum, that holds only itself."""
         return (self,)
 

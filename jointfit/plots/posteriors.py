@@ -1,5 +1,7 @@
 """Corner plots."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -49,14 +51,14 @@ class _Cloud:
     weights: FloatArray
 
     @classmethod
-    def of(cls, result: Result) -> "_Cloud":
+    def of(cls, result: Result) -> _Cloud:
         stored = stored_set(result)
         weights = stored.weights
         kept = weights > _NEGLIGIBLE_WEIGHT * weights.max()
         values = {name: column.values[kept] for name, column in stored.columns.items()}
         return cls(values, weights[kept] / weights[kept].sum())
 
-    def bulk(self, *names: str) -> "_Cloud":
+    def bulk(self, *names: str) -> _Cloud:
         """Less any far tail in these parameters, which would blur their whole density estimate."""
         kept = np.ones(len(self.weights), dtype=bool)
         for name in names:

@@ -15,7 +15,7 @@ from jointfit.models.parameters import tex_text
 if TYPE_CHECKING:
     import pandas as pd
 
-Formula: TypeAlias = Callable[["pd.DataFrame"], ArrayLike]
+Formula: TypeAlias = Callable[["pd.DataFrame"], "ArrayLike"]
 
 
 @dataclass(frozen=True)

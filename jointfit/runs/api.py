@@ -1,5 +1,7 @@
 """`compare` and `sample`."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike

@@ -1,5 +1,7 @@
 """The sets of models that a comparison ranks, and every combination of some alternatives."""
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, field
