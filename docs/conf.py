@@ -33,8 +33,9 @@ autodoc_member_order = "bysource"
 numpydoc_show_class_members = False
 toc_object_entries_show_parents = "hide"
 
-# The EDGES notebooks would need the network, so they run only if their data are at hand.
-nb_execution_excludepatterns = [] if os.environ.get("JOINTFIT_DATA") else EDGES_NOTEBOOKS
+# The EDGES notebooks run if their data are at hand, and on Read the Docs, which downloads them.
+has_data = os.environ.get("JOINTFIT_DATA") or os.environ.get("READTHEDOCS") == "True"
+nb_execution_excludepatterns = [] if has_data else EDGES_NOTEBOOKS
 nb_execution_mode, nb_execution_timeout = "cache", 1800
 nb_execution_in_temp = nb_execution_raise_on_error = True
 nb_output_stderr = "remove"
