@@ -19,10 +19,10 @@ from jointfit._types import FloatArray
 from jointfit._validation import one_of
 from jointfit.errors import InputError
 from jointfit.reading.cells import are_words
+from jointfit.reading.column_words import parse_words
 from jointfit.reading.files import MAX_FILE_BYTES, decode, file_format
 from jointfit.reading.summaries import blank_summaries
 from jointfit.reading.table import Column, Table, looks_transposed
-from jointfit.reading.tags import parse_name
 
 _MAX_COMMENTS = 1000
 _SAMPLE = 200
@@ -192,7 +192,7 @@ def archive_tables(
 
 
 def _may_name_a_spectrum(text: str) -> bool:
-    name = parse_name(text)
+    name = parse_words(text)
     return name.role in ("", "temperature") and not name.is_derived
 
 

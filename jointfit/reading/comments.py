@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from jointfit.errors import InputError
-from jointfit.reading.names import RELATIVE, SPREAD, parse_heading
+from jointfit.reading.headings import RELATIVE, SPREAD, parse_heading
 from jointfit.reading.table import Column, excerpt
 from jointfit.reading.units import (
     ANY_UNIT,

@@ -14,48 +14,50 @@ from jointfit._types import FloatArray
 from jointfit.errors import InputError
 from jointfit.reading import plausibility
 from jointfit.reading.arrays import read_array
+from jointfit.reading.column_words import spectrum_names
 from jointfit.reading.comments import annotated, covariance_unit
 from jointfit.reading.conversions import choose_units
 from jointfit.reading.formats import open_tables
-from jointfit.reading.labels import Labels, label_candidates
-from jointfit.reading.names import heading_of
+from jointfit.reading.headings import heading_of
+from jointfit.reading.label_columns import LabelColumn, label_candidates
 from jointfit.reading.options import MATRICES
-from jointfit.reading.part import Matrix, Part
+from jointfit.reading.raw_spectrum import Matrix, RawSpectrum
 from jointfit.reading.roles import only, requested
 from jointfit.reading.spectrum_names import place_in_file, unique_names
 from jointfit.reading.stacks import split_spectra
 from jointfit.reading.table import Column, Table
-from jointfit.reading.tags import spectrum_names
 from jointfit.reading.units import Unit
 from jointfit.reading.wide import choose_spectra
 
 
-def read_parts(paths: Sequence[Path], given: Mapping[str, Any], *, every: bool) -> dict[str, Part]:
+def read_raw_spectra(
+    paths: Sequence[Path], given: Mapping[str, Any], *, every: bool
+) -> dict[str, RawSpectrum]:
     """Each spectrum of a file, under a name that can go into the names of parameters."""
     tables = open_tables(paths, given)
     source = " and ".join(path.name for path in paths)
-    parts = []
+    raws = []
     for name, table in tables.items():
         try:
-            own = _table_parts(table, {**table.roles, **given}, source, every)
+            own = _table_spectra(table, {**table.roles, **given}, source, every)
         except InputError as error:
             if len(tables) == 1:
                 raise
             raise InputError(f"In {name!r}: {error} To read one table alone, give table.") from None
-        parts += [replace(part, table=name if len(tables) > 1 else "") for part in own]
-    labels = [" ".join(filter(None, (part.table, *part.labels))) for part in parts]
+        raws += [replace(raw, table=name if len(tables) > 1 else "") for raw in own]
+    labels = [" ".join(filter(None, (raw.table, *raw.labels))) for raw in raws]
     names = unique_names(dict(enumerate(labels)))
-    has_sky = any(plausibility.is_sky(part.arrays["temperature"]) for part in parts)
+    has_sky = any(plausibility.is_sky(raw.arrays["temperature"]) for raw in raws)
     named = {}
-    for index, (part, label, name) in enumerate(zip(parts, labels, names, strict=True)):
-        place = place_in_file(index, len(parts), label) if len(parts) > 1 else ""
-        named[name] = replace(part, place=place, beside_sky=has_sky)
+    for index, (raw, label, name) in enumerate(zip(raws, labels, names, strict=True)):
+        place = place_in_file(index, len(raws), label) if len(raws) > 1 else ""
+        named[name] = replace(raw, place=place, beside_sky=has_sky)
     return named
 
 
-def _table_parts(
+def _table_spectra(
     table: Table, given: Mapping[str, Any], source: str, every: bool, ignored: Sequence[Column] = ()
-) -> list[Part]:
+) -> list[RawSpectrum]:
     """The spectra of one table. `ignored` columns are none, whatever their names."""
     # Whoever counts columns has chosen among them, so comments then add units but no roles.
     by_position = isinstance(given.get("temperature"), Integral)
@@ -75,19 +77,19 @@ def _table_parts(
     loaded = dict(zip(used, table.load([own[c] for c in used]), strict=True))
 
     @cache
-    def load_labels(unknown: bool) -> list[Labels]:
+    def load_labels(unknown: bool) -> list[LabelColumn]:
         spare = [c for c in available if c not in loaded and c != label]
         kinds = {label: "given"} if label else {}
         if given.get("label") is not False:
             kinds |= label_candidates(spare, unknown=unknown)
         cells = table.cells([own[column] for column in kinds]) if kinds else []
-        return [Labels(c, kinds[c], each) for c, each in zip(kinds, cells, strict=True)]
+        return [LabelColumn(c, kinds[c], each) for c, each in zip(kinds, cells, strict=True)]
 
     by_column = {}
     for columns, its_units in zip(choice.spectra, units, strict=True):
         arrays = {role: loaded[column] for role, column in columns.items()}
         whole = _converted(
-            Part(source, options, columns, its_units, arrays, matrix),
+            RawSpectrum(source, options, columns, its_units, arrays, matrix),
             () if "sigma" in given else available,
         )
         by_column[columns["temperature"]] = [
@@ -95,9 +97,9 @@ def _table_parts(
             for labels, arrays in split_spectra(whole.arrays, load_labels)
         ]
     temperatures = list(by_column)
-    firsts = {column: parts[0].arrays for column, parts in by_column.items()}
+    firsts = {column: raws[0].arrays for column, raws in by_column.items()}
     if "temperature" not in given and (unlike := _of_another_sky(firsts, choice.plain)):
-        return _table_parts(table, given, source, every, [*ignored, *unlike])
+        return _table_spectra(table, given, source, every, [*ignored, *unlike])
     for doubt in choice.doubts:
         _channels.warn(doubt)
     if spare := [column for column in choice.spare if column not in loaded]:
@@ -105,15 +107,15 @@ def _table_parts(
         _warn_of_lookalikes(cells, temperatures[0], loaded[temperatures[0]])
     names = spectrum_names(temperatures) if len(temperatures) > 1 else [""]
     return [
-        replace(part, labels=(name, *part.labels))
-        for name, parts in zip(names, by_column.values(), strict=True)
-        for part in parts
+        replace(raw, labels=(name, *raw.labels))
+        for name, raws in zip(names, by_column.values(), strict=True)
+        for raw in raws
     ]
 
 
-def _converted(part: Part, displaced: Sequence[Column]) -> Part:
-    """The part in MHz and kelvin, with any matrix set apart from its columns."""
-    columns, arrays, matrix, units = dict(part.columns), dict(part.arrays), part.matrix, part.units
+def _converted(raw: RawSpectrum, displaced: Sequence[Column]) -> RawSpectrum:
+    """The spectrum in MHz and kelvin, with any matrix set apart from its columns."""
+    columns, arrays, matrix, units = dict(raw.columns), dict(raw.arrays), raw.matrix, raw.units
     for role in columns.keys() & MATRICES:
         column = columns.pop(role)
         matrix = Matrix(role, arrays.pop(role), str(column), (column.name, column.unit))
@@ -124,13 +126,13 @@ def _converted(part: Part, displaced: Sequence[Column]) -> Part:
         matrix = Matrix(
             matrix.role, unit.convert(matrix.values, power=2), f"{matrix.source} in {unit.name}²"
         )
-    if "frequency" not in part.options and units["frequency"].assumed:
+    if "frequency" not in raw.options and units["frequency"].assumed:
         plausibility.check_assumed_frequencies(arrays["frequency"].ravel(), columns["frequency"])
     if units.get("sigma") == Unit("fraction", assumed=True):
         plausibility.check_assumed_fractions(arrays["sigma"], columns["sigma"])
     for role, unit in units.items():
         arrays[role] = unit.convert(arrays[role])
-    return replace(part, columns=columns, arrays=arrays, matrix=matrix)
+    return replace(raw, columns=columns, arrays=arrays, matrix=matrix)
 
 
 def _of_another_sky(

@@ -5,7 +5,7 @@ from typing import Any
 
 from jointfit.errors import InputError
 from jointfit.reading.comments import check_no_other_axis, unit_in_notes
-from jointfit.reading.names import heading_of, stated_units
+from jointfit.reading.headings import heading_of, stated_units
 from jointfit.reading.table import Column
 from jointfit.reading.units import UNITS, Unit, standard_unit
 

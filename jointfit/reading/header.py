@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from jointfit.reading.cells import is_missing, is_value
 from jointfit.reading.comments import is_about_units
+from jointfit.reading.headings import parse_heading
 from jointfit.reading.lines import WHITESPACE, Line, count_numbers, split
-from jointfit.reading.names import parse_heading
 from jointfit.reading.table import Column
 from jointfit.reading.units import FREQUENCY_UNITS, is_unit, known_unit
 

@@ -13,7 +13,7 @@ from jointfit._channels import warn
 from jointfit.errors import InputError
 from jointfit.reading.arrays import Stored, as_text, named_table
 from jointfit.reading.compression import decompressed
-from jointfit.reading.names import parse_heading
+from jointfit.reading.headings import parse_heading
 from jointfit.reading.table import Table
 from jointfit.reading.units import FREQUENCY_UNITS, standard_unit
 

@@ -3,13 +3,13 @@
 import re
 from collections.abc import Mapping, Sequence
 
-from jointfit.reading.names import heading_of
+from jointfit.reading.column_words import NOISE_ROLES, ColumnWords, group_and_leaf
+from jointfit.reading.headings import heading_of
 from jointfit.reading.table import Column
-from jointfit.reading.tags import NOISE_ROLES, Name, group_and_leaf
 
 
 def find_owners(
-    names: Mapping[Column, Name], family: Sequence[Column]
+    names: Mapping[Column, ColumnWords], family: Sequence[Column]
 ) -> tuple[dict[Column, list[Column]], list[Column]]:
     """The temperatures that each companion serves, and the companions placed by a guess.
 
@@ -46,7 +46,7 @@ def _spelling(column: Column) -> str:
     return re.sub(r"[\W\d_]", "", group_and_leaf(column.name)[1]).lower()
 
 
-def _namesakes(name: Name, measured: Mapping[Column, Name]) -> list[Column]:
+def _namesakes(name: ColumnWords, measured: Mapping[Column, ColumnWords]) -> list[Column]:
     """The columns that a companion is named after, by the closest rule that finds any."""
     size, items = len(name.tag), measured.items()
     if name.words and (same := [c for c, other in items if other.words == name.words]):

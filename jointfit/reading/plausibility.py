@@ -85,11 +85,11 @@ def check_temperatures(channels: Channels, unit_assumed: bool) -> None:
 
 
 def are_unlike(
-    part: Mapping[str, FloatArray], other: Mapping[str, FloatArray], *, in_slope: bool
+    arrays: Mapping[str, FloatArray], other: Mapping[str, FloatArray], *, in_slope: bool
 ) -> bool:
     """Whether two columns, where they overlap, differ too much to be spectra of one sky."""
-    (frequency, size), (grid, reference) = _sizes(part), _sizes(other)
-    if not (grid.size and size.size) or is_filler(part["temperature"]):
+    (frequency, size), (grid, reference) = _sizes(arrays), _sizes(other)
+    if not (grid.size and size.size) or is_filler(arrays["temperature"]):
         return False
     logs = np.log(size / np.interp(frequency, grid, reference, left=np.nan, right=np.nan))
     logs = logs[np.isfinite(logs)]
@@ -100,8 +100,8 @@ def are_unlike(
     return bool(is_tilted or np.median(np.abs(logs)) > math.log(_UNLIKE_SIZE))
 
 
-def _sizes(part: Mapping[str, FloatArray]) -> tuple[FloatArray, FloatArray]:
-    frequency, size = part["frequency"], np.abs(part["temperature"])
+def _sizes(arrays: Mapping[str, FloatArray]) -> tuple[FloatArray, FloatArray]:
+    frequency, size = arrays["frequency"], np.abs(arrays["temperature"])
     used = np.flatnonzero(np.isfinite(frequency + size) & (size > 0))
     used = used[np.argsort(frequency[used])]
     return frequency[used], size[used]

@@ -7,7 +7,7 @@ from jointfit.errors import InputError
 from jointfit.reading.arrays import read_array
 from jointfit.reading.comments import covariance_unit
 from jointfit.reading.conversions import stated_unit
-from jointfit.reading.names import FOREIGN_ROLES, parse_heading
+from jointfit.reading.headings import FOREIGN_ROLES, parse_heading
 from jointfit.reading.table import Column
 from jointfit.reading.units import RELATIVE_UNITS, Unit, is_unit
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from jointfit.errors import InputError
-from jointfit.reading.names import FOREIGN_ROLES, heading_of, label_kind, stated_units
+from jointfit.reading.headings import FOREIGN_ROLES, heading_of, label_kind, stated_units
 from jointfit.reading.options import COLUMN_ROLES, MATRICES
 from jointfit.reading.table import Column, listing
 from jointfit.reading.units import AXES, FREQUENCY_UNITS, TEMPERATURE_UNITS, standard_unit

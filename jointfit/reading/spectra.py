@@ -9,7 +9,7 @@ from typing import Literal, Unpack, overload
 from jointfit._channels import NoChannelsError, warn
 from jointfit._validation import one_of, whole_number
 from jointfit.errors import InputError
-from jointfit.reading.contents import read_parts
+from jointfit.reading.contents import read_raw_spectra
 from jointfit.reading.files import has_legacy_encoding
 from jointfit.reading.options import FilePath, ReadOptions, checked_options
 from jointfit.reading.roles import only
@@ -87,22 +87,22 @@ def read_spectrum(
     """
     paths = _paths(path)
     with _naming(paths):
-        parts = read_parts(paths, checked_options(options), every=index is not None)
-        count = len(parts)
+        raws = read_raw_spectra(paths, checked_options(options), every=index is not None)
+        count = len(raws)
         if index is None and count > 1:
             everything = "read them all with read_spectra or, in YAML, with `groups: each`"
-            if len({part.table for part in parts.values()}) == 1:
-                columns = dict.fromkeys(part.columns["temperature"] for part in parts.values())
+            if len({raw.table for raw in raws.values()}) == 1:
+                columns = dict.fromkeys(raw.columns["temperature"] for raw in raws.values())
                 only(list(columns), "temperature", f", or {everything}")
             raise InputError(
                 f"The file holds {count} spectra. Pick one with index, from 0 to {count - 1} or a "
-                f"name such as {next(iter(parts))!r}, or {everything}."
+                f"name such as {next(iter(raws))!r}, or {everything}."
             )
         if isinstance(index, str):
-            return parts[one_of("index", index, parts)].spectrum()
+            return raws[one_of("index", index, raws)].spectrum()
         if index is not None and whole_number("index", index, 0) >= count:
             raise InputError(f"index is {index}, but the last spectrum in the file is {count - 1}.")
-        return list(parts.values())[index or 0].spectrum()
+        return list(raws.values())[index or 0].spectrum()
 
 
 @overload
@@ -152,15 +152,15 @@ def read_spectra(
     """
     paths = _paths(path)
     with _naming(paths):
-        parts = read_parts(paths, checked_options(options), every=True)
+        raws = read_raw_spectra(paths, checked_options(options), every=True)
         spectra, blank = {}, []
-        for name, part in parts.items():
+        for name, raw in raws.items():
             try:
-                spectra[name] = part.spectrum()
+                spectra[name] = raw.spectrum()
             except NoChannelsError as error:
-                blank.append(f"At {part.place or 'index 0'}: {error}")
+                blank.append(f"At {raw.place or 'index 0'}: {error}")
             except InputError as error:
-                raise InputError(f"At {part.place or 'index 0'}: {error}") from None
+                raise InputError(f"At {raw.place or 'index 0'}: {error}") from None
         if not spectra:
             raise InputError(blank[0])
     foreign = [name for name in spectra if named and not name.isascii()]

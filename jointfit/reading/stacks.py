@@ -8,14 +8,14 @@ import numpy as np
 from jointfit._channels import MAX_CHANNELS
 from jointfit._types import FloatArray, IndexArray
 from jointfit.errors import InputError
-from jointfit.reading.labels import Labels, as_label, in_order, rows_by_label
+from jointfit.reading.label_columns import LabelColumn, as_label, in_order, rows_by_label
 
 # A shuffled file does not rise for this many rows at a stretch, again and again.
 _MIN_SWEEP = 10
 
 
 def split_spectra(
-    arrays: Mapping[str, FloatArray], load_labels: Callable[[bool], list[Labels]]
+    arrays: Mapping[str, FloatArray], load_labels: Callable[[bool], list[LabelColumn]]
 ) -> list[tuple[tuple[str, ...], dict[str, FloatArray]]]:
     """The labels and arrays of each spectrum, from its rows or a two-dimensional temperature.
 
@@ -46,7 +46,7 @@ def split_spectra(
             )
     columns = [each for each in columns if each.cells.shape == (count,)]
     if temperature.ndim == 1:
-        found = sorted(_divided(np.arange(count), frequency, columns), key=lambda part: part[1][0])
+        found = sorted(_divided(np.arange(count), frequency, columns), key=lambda each: each[1][0])
         if len(found[0][1]) == count:
             return [(found[0][0], arrays)]
         return [(labels, {role: a[rows] for role, a in arrays.items()}) for labels, rows in found]
@@ -63,16 +63,16 @@ def split_spectra(
 
 
 def _divided(
-    rows: IndexArray, frequency: FloatArray, columns: Sequence[Labels]
+    rows: IndexArray, frequency: FloatArray, columns: Sequence[LabelColumn]
 ) -> list[tuple[tuple[str, ...], IndexArray]]:
     """The rows split by each column that tells spectra apart, and then into sweeps."""
     sweeps = [rows[sweep] for sweep in _sweeps(frequency[rows])]
     for index, column in enumerate(columns):
         if groups := rows_by_label(column, rows, frequency, sweeps):
             return [
-                ((label, *more), part)
+                ((label, *more), its_rows)
                 for label, own in groups.items()
-                for more, part in _divided(own, frequency, columns[index + 1 :])
+                for more, its_rows in _divided(own, frequency, columns[index + 1 :])
             ]
     return [((), sweep) for sweep in sweeps]
 

@@ -8,8 +8,8 @@ import numpy as np
 from jointfit._types import FloatArray
 from jointfit.errors import InputError
 from jointfit.reading.cells import Notation, are_words, is_number, is_value
+from jointfit.reading.headings import label_kind, parse_heading
 from jointfit.reading.lines import SAMPLE_CELLS, Line, lines_of, sample, split
-from jointfit.reading.names import label_kind, parse_heading
 from jointfit.reading.summaries import blank_summaries
 from jointfit.reading.table import Column, Table, excerpt
 

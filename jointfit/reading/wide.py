@@ -4,12 +4,12 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from jointfit.errors import InputError
-from jointfit.reading.names import heading_of, stated_units
+from jointfit.reading.column_words import NOISE_ROLES, ColumnWords, words_by_column
+from jointfit.reading.headings import heading_of, stated_units
 from jointfit.reading.options import COLUMN_ROLES
 from jointfit.reading.pairing import find_owners
 from jointfit.reading.roles import choose_columns, requested
 from jointfit.reading.table import Column
-from jointfit.reading.tags import NOISE_ROLES, Name, names_of
 from jointfit.reading.units import TEMPERATURE_UNITS
 
 
@@ -35,7 +35,7 @@ def choose_spectra(
     taken = {column for listed in given.values() for column in listed} - set(asked)
     names = {
         column: name
-        for column, name in names_of([c for c in columns if c not in taken]).items()
+        for column, name in words_by_column([c for c in columns if c not in taken]).items()
         if column in asked or name.role == "temperature" or name.role not in options
     }
     pool = [column for column in _candidates(names) if column not in ignored]
@@ -101,7 +101,7 @@ def _positions(
     return {**options, **{role: own[index % len(own)].position for role, own in given.items()}}
 
 
-def _candidates(names: Mapping[Column, Name]) -> list[Column]:
+def _candidates(names: Mapping[Column, ColumnWords]) -> list[Column]:
     columns = [
         column
         for column, name in names.items()
@@ -115,7 +115,7 @@ def _candidates(names: Mapping[Column, Name]) -> list[Column]:
     return [column for column in columns if not names[column].is_derived]
 
 
-def _is_temperature(column: Column, name: Name) -> bool:
+def _is_temperature(column: Column, name: ColumnWords) -> bool:
     """Whether its name or its unit says so, and no other quantity is named."""
     if heading_of(column).role == "other" and not (name.is_label and len("".join(name.tag)) > 1):
         return False
@@ -123,7 +123,7 @@ def _is_temperature(column: Column, name: Name) -> bool:
 
 
 def _by_name(
-    pool: Sequence[Column], names: Mapping[Column, Name], has_axis: bool
+    pool: Sequence[Column], names: Mapping[Column, ColumnWords], has_axis: bool
 ) -> tuple[list[Column], Column | None]:
     """The columns whose names make them spectra, and the plain one among them."""
     marked = [column for column in pool if _is_temperature(column, names[column])]

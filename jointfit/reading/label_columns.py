@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 from jointfit._channels import warn
 from jointfit._types import FloatArray, IndexArray
 from jointfit.errors import InputError
-from jointfit.reading.names import FOREIGN_ROLES, heading_of, label_kind, stated_units
+from jointfit.reading.headings import FOREIGN_ROLES, heading_of, label_kind, stated_units
 from jointfit.reading.table import Column
 
 _KINDS = ("name", "date", "time", "")
 
 
-class Labels(NamedTuple):
+class LabelColumn(NamedTuple):
     """A column's cells. Its `kind` is one of `label_kind`'s, or "given" by the user."""
 
     column: Column
@@ -50,7 +50,7 @@ def as_label(cell: Any) -> str:
 
 
 def rows_by_label(
-    labels: Labels, rows: IndexArray, frequency: FloatArray, sweeps: Sequence[IndexArray]
+    labels: LabelColumn, rows: IndexArray, frequency: FloatArray, sweeps: Sequence[IndexArray]
 ) -> dict[str, IndexArray]:
     """The rows of each label, or nothing if the column does not tell spectra apart."""
     distinct, codes = np.unique(labels.cells[rows], return_inverse=True)
@@ -77,7 +77,10 @@ def rows_by_label(
 
 
 def _separates(
-    labels: Labels, grids: Sequence[FloatArray], whole: FloatArray, sweeps: Sequence[IndexArray]
+    labels: LabelColumn,
+    grids: Sequence[FloatArray],
+    whole: FloatArray,
+    sweeps: Sequence[IndexArray],
 ) -> bool:
     """The less a column's name says, the more the frequencies must show."""
     if len(grids) < 2 or np.mean([len(np.unique(grid)) for grid in grids]) < 2:
@@ -118,7 +121,7 @@ def _explains(grids: Sequence[FloatArray], whole: FloatArray) -> bool:
     return bool(repeats >= max(sizes) / 2 or (goes_back and all(map(in_order, grids))))
 
 
-def _check(labels: Labels, grids: Mapping[str, FloatArray]) -> None:
+def _check(labels: LabelColumn, grids: Mapping[str, FloatArray]) -> None:
     """Refuse the slips that would move some of a spectrum's rows into one of their own."""
     spellings: dict[str, str] = {}
     for name, grid in grids.items():

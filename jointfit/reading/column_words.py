@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from jointfit.reading.names import (
+from jointfit.reading.headings import (
     LABEL,
     QUALIFIERS,
     RELATIVE,
@@ -32,7 +32,7 @@ _MARK = re.compile(
 _WORD = re.compile(r"\b[dδ]T|\bT(?=[A-Z](?![A-Za-z]))|\d+|[A-Z]+(?![a-z])|[A-Z]?[^\W\dA-Z_]+")
 
 
-class Name(NamedTuple):
+class ColumnWords(NamedTuple):
     """For "Tsky_2_err": the role sigma, the `words` of what it is of, and the `tag` ("2",)."""
 
     role: str
@@ -63,13 +63,13 @@ class Name(NamedTuple):
         return bool(summary_word(" ".join(self.words))) and not self.numbers
 
 
-def names_of(columns: Sequence[Column]) -> dict[Column, Name]:
+def words_by_column(columns: Sequence[Column]) -> dict[Column, ColumnWords]:
     taken = {column.name for column in columns}
     names = {}
     for column in columns:
         # pandas writes a repeated name as "err.1", which says nothing of whose it is.
         first = re.sub(r"(?<=\D)\.\d+$", "", column.name)
-        name = parse_name(first if first in taken else column.name)
+        name = parse_words(first if first in taken else column.name)
         role = heading_of(column).role
         if role == "axis" or stated_units(column) & FREQUENCY_UNITS.keys():
             name = name._replace(role="frequency" if name.role in ("", "frequency") else "other")
@@ -78,7 +78,7 @@ def names_of(columns: Sequence[Column]) -> dict[Column, Name]:
 
 
 @lru_cache(maxsize=1024)
-def parse_name(name: str) -> Name:
+def parse_words(name: str) -> ColumnWords:
     group, leaf = group_and_leaf(name)
     leaf = re.sub(r"^1\W?(?=sig|σ)|\b(rel|frac)(?=err|unc|sig|std)", "", leaf)
     outer, inner = (
@@ -96,7 +96,7 @@ def parse_name(name: str) -> Name:
         if role in ("", "temperature") or not (own == role or re.fullmatch(RELATIVE, word))
     ]
     tag = [word for word, own in kept if own != "temperature" and not QUALIFIERS.fullmatch(word)]
-    return Name(role, (*outer, *(word for word, _ in kept)), (*outer, *tag))
+    return ColumnWords(role, (*outer, *(word for word, _ in kept)), (*outer, *tag))
 
 
 def group_and_leaf(name: str) -> tuple[str, str]:

@@ -26,7 +26,7 @@ class Matrix(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Part:
+class RawSpectrum:
     """One spectrum of a file, before any channel is dropped. `place` says which of several."""
 
     source: str
