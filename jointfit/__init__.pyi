@@ -27,6 +27,7 @@ from .foregrounds import Basis as Basis
 from .foregrounds import EdgesPhysical as EdgesPhysical
 from .foregrounds import EdgesPolynomial as EdgesPolynomial
 from .foregrounds import Fit as Fit
+from .foregrounds import LinearForeground as LinearForeground
 from .foregrounds import LinLog as LinLog
 from .foregrounds import NoForeground as NoForeground
 from .foregrounds import Polynomial as Polynomial

@@ -6,6 +6,10 @@ from collections.abc import Callable, Collection, Mapping
 from numbers import Integral, Real
 from typing import Any, TypeAlias
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jointfit._types import FloatArray
 from jointfit.errors import InputError
 
 Check: TypeAlias = Callable[[str, object], object]
@@ -64,3 +68,23 @@ def checked_name(name: object, what: str) -> str:
             "Use text without spaces or asterisks, such as 'cable_ripple'."
         )
     return name
+
+
+def finite_array(what: str, values: ArrayLike, *, unit: str, dimensions: int = 1) -> FloatArray:
+    """A read-only copy of `values`, refused unless it is a non-empty array of finite numbers."""
+    shape = ("a number", "a list of numbers", "a matrix of numbers")[dimensions]
+    if hasattr(values, "to_value"):  # An astropy quantity.
+        try:
+            values = values.to_value(unit)
+        except ValueError as error:
+            raise InputError(f"{what} must be in {unit}: {error}.") from None
+    try:
+        array = np.array(values, dtype=np.float64, order="C")
+    except (TypeError, ValueError):
+        raise InputError(f"{what} must be {shape}.") from None
+    if array.ndim != dimensions or not array.size:
+        raise InputError(f"{what} must be {shape}, but its shape is {array.shape}.")
+    if np.ma.is_masked(values) or not np.isfinite(array).all():
+        raise InputError(f"{what} holds missing or infinite values. Remove them.")
+    array.flags.writeable = False
+    return array

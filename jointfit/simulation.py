@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from jointfit._arguments import explains_arguments
 from jointfit._types import FloatArray
-from jointfit._validation import finite_number, positive_number, whole_number
+from jointfit._validation import finite_array, finite_number, positive_number, whole_number
 from jointfit.errors import InputError
 from jointfit.models import Model
-from jointfit.models.parameters import Parametrised, finite_array
+from jointfit.models.parameters import Parametrised
 from jointfit.noise.covariance import Covariance
 from jointfit.noise.models import (
     ChannelNoise,

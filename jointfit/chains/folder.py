@@ -17,7 +17,8 @@ SPECTRUM = "spectrum.npz"
 SETS = "sets"
 CHECKS = "checks"
 CHECKPOINTS = "checkpoints"
-_ENTRIES = (SETS, CHECKS, CHECKPOINTS, SPECTRUM, MANIFEST)
+TABLES = "stored-tables"
+_ENTRIES = (TABLES, SETS, CHECKS, CHECKPOINTS, SPECTRUM, MANIFEST)
 
 _REPLACEMENT = "replacement"
 _PRIVATE = ".jointfit"
@@ -72,7 +73,7 @@ class RunFolder:
     def adopt_replacement(self) -> None:
         """The one rename commits the change; whoever locks the folder next can finish it."""
         with _changing(self.path):
-            for name in (SETS, CHECKS, CHECKPOINTS):
+            for name in (TABLES, SETS, CHECKS, CHECKPOINTS):
                 (self.replacement.path / name).mkdir(exist_ok=True)
             self.replacement.path.rename(self._incoming)
             self.tidy()

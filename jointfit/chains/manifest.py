@@ -24,7 +24,7 @@ from jointfit.sets.specification import BY_NAME
 from jointfit.spectrum import Spectrum
 
 # Raise this with any change that an earlier release could misread, and migrate in `read_manifest`.
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 @dataclass(frozen=True)
@@ -176,6 +176,8 @@ def _changes(where: str, old: Any, new: Any) -> Iterator[str]:
     ):
         for key in old | new:
             yield from _changes(f"{where} {key}", old.get(key), new.get(key))
+    elif where.endswith("sha256"):
+        yield f"{where.removesuffix(' sha256')}: the table's values have changed"
     elif where.endswith("fingerprint"):
         yield f"{where}: the function's code, or a value that it uses, has changed"
     else:

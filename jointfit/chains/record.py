@@ -158,7 +158,7 @@ class Record:
     """One stored run. The bulky files of a temporary folder are read at once, others on demand."""
 
     def __init__(self, folder: RunFolder, path: str) -> None:
-        self._folder = folder
+        self.folder = folder
         self._path = path
         try:
             self.summary = Summary.decoded(folder.read(f"{path}/{_SUMMARY}") or b"")
@@ -172,7 +172,7 @@ class Record:
 
     @property
     def chain_root(self) -> Path | None:
-        return None if self._folder.temporary else self._folder.locate(self._path) / _CHAIN_ROOT
+        return None if self.folder.temporary else self.folder.locate(self._path) / _CHAIN_ROOT
 
     @property
     def posterior_root(self) -> Path | None:
@@ -195,18 +195,18 @@ class Record:
         return typed(StoredCurves, {"residual_quantiles": unknown} | stored)
 
     def verify(self) -> None:
-        if not self._folder.temporary:
+        if not self.folder.temporary:
             for name in self._checksums:
                 self._read(name)
 
     def _read(self, name: str) -> bytes:
-        content = self._held.get(name) or self._folder.read(f"{self._path}/{name}")
+        content = self._held.get(name) or self.folder.read(f"{self._path}/{name}")
         if content is None or checksum(content) != self._checksums[name]:
             raise self._damaged(name)
         return content
 
     def _damaged(self, name: str) -> StorageError:
         return StorageError(
-            f"{self._folder.path / self._path / name} is missing or damaged, or has been replaced "
+            f"{self.folder.path / self._path / name} is missing or damaged, or has been replaced "
             "since it was loaded. Load the run again, or resume it to redo what is damaged."
         )

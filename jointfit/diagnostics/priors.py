@@ -33,7 +33,7 @@ def against_priors(posterior: Posterior) -> tuple[dict[str, str], dict[str, floa
         (free.owner, free.suffix)
         for free in space.free
         if free.parameter.role is Role.LEVEL and edges.get(free.name) == "lower"
-        if any(len(each.noise.terms) > 1 for each in observations if each.name == free.suffix)
+        if any(len(each.noise.terms) > 1 for each in observations if each.name in free.spectra)
     ]
     needless = {free.name for free in space.free if (free.owner, free.suffix) in idle}
     return {name: edge for name, edge in edges.items() if name not in needless}, tails

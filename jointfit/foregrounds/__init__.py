@@ -4,6 +4,7 @@ from jointfit.foregrounds.bases import BASES, Basis
 from jointfit.foregrounds.diagnostics import scan, turning_points
 from jointfit.foregrounds.fit import Fit
 from jointfit.foregrounds.foreground import Foreground
+from jointfit.foregrounds.linear import LinearForeground
 from jointfit.foregrounds.profiles import Profile
 from jointfit.foregrounds.smooth import Smooth
 from jointfit.foregrounds.unconstrained import (
@@ -16,7 +17,15 @@ from jointfit.foregrounds.unconstrained import (
 
 KINDS: dict[str, type[Foreground]] = {
     foreground.kind: foreground
-    for foreground in (Smooth, Polynomial, EdgesPhysical, EdgesPolynomial, LinLog, NoForeground)
+    for foreground in (
+        Smooth,
+        Polynomial,
+        EdgesPhysical,
+        EdgesPolynomial,
+        LinLog,
+        NoForeground,
+        LinearForeground,
+    )
 }
 
 __all__ = [
@@ -28,6 +37,7 @@ __all__ = [
     "Fit",
     "Foreground",
     "LinLog",
+    "LinearForeground",
     "NoForeground",
     "Polynomial",
     "Profile",

@@ -126,12 +126,17 @@ def _as_matrix(name: str, values: ArrayLike) -> FloatArray:
 
 
 class Expansion(ABC):
-    """A basis on one spectrum's channels, in the *series* coefficients that the solver uses."""
+    """A basis on one spectrum's channels, in the *series* coefficients that the solver uses.
+
+    The foreground is `factor` × what the series describes + `offset`.
+    """
 
     terms: int
     orders: Sequence[int]  # The derivatives that it has, 0 included.
     polynomial = False  # Whether each derivative lowers the degree by one.
     logarithmic = False  # Whether it describes log10 of the temperature.
+    factor: FloatArray | float = 1.0
+    offset: FloatArray | float = 0.0
 
     @abstractmethod
     def matrix(self, order: int = 0, channels: IndexArray | slice = _ALL) -> FloatArray:
@@ -148,14 +153,27 @@ class Expansion(ABC):
     def evaluate(self, series: FloatArray, order: int = 0) -> FloatArray:
         return self.matrix(order) @ series
 
+    def design(self) -> FloatArray:
+        """What multiplies a series to give `values`."""
+        return self.matrix() if self.logarithmic else (self.factor * self.matrix().T).T
+
+    def values(self, curves: FloatArray) -> FloatArray:
+        """Curves in kelvin, as the quantity that is linear in the series."""
+        excess = curves - self.offset
+        return np.log10(excess / self.factor) if self.logarithmic else excess
+
+    def scaled(self, curves: FloatArray) -> FloatArray:
+        return self.factor * curves + self.offset
+
     def coefficients_of(self, curves: FloatArray) -> FloatArray:
         """The reported coefficients of one foreground in kelvin, or of each row."""
-        values = np.log10(curves) if self.logarithmic else curves
-        return np.asarray((self.report() @ np.linalg.lstsq(self.matrix(), values.T)[0]).T)
+        series = np.linalg.lstsq(self.design(), self.values(curves).T)[0]
+        return np.asarray((self.report() @ series).T)
 
     def slopes(self, curve: FloatArray) -> FloatArray:
         """How a foreground in kelvin changes with each term of its series."""
-        return np.asarray(self.matrix() * (np.log(10) * curve[:, None] if self.logarithmic else 1))
+        rates = np.log(10) * (curve - self.offset)[:, None] if self.logarithmic else 1
+        return np.asarray(self.design() * rates)
 
 
 class Tabulated(Expansion):

@@ -111,7 +111,8 @@ class Fit:
     def basis_matrix(self, order: int = 0) -> FloatArray:
         """The matrix, channels by terms, that multiplies `coefficients` to give a derivative.
 
-        Order 0 gives the basis functions, whose sum is `model` (its log10, in the log-log basis).
+        Order 0 gives the basis functions, whose sum is `model` (its log10, in the log-log basis),
+        before any offset or scaling.
 
         Parameters
         ----------

@@ -64,8 +64,8 @@ class Integral:
         whitening: Whitening,
     ) -> None:
         self._profile, self._problem = profile, profile.problem
-        self._temperature, self._whitening = temperature, whitening
         problem, self._terms = profile.problem, len(profile.problem.origin)
+        self._temperature, self._whitening = temperature - problem.expansion.offset, whitening
         self._logarithmic = problem.expansion.logarithmic
         self._lowest = min(problem.orders, default=self._terms)
         self._is_constrained = bool(problem.orders)
@@ -75,7 +75,7 @@ class Integral:
         if self.normal:
             log_density = self.normal.log_density
         else:  # One per kelvin along curves that are orthonormal without weights.
-            curves = self._columns * (temperature[:, None] if self._logarithmic else 1)
+            curves = self._columns * (self._temperature[:, None] if self._logarithmic else 1)
             log_density = float(_log_determinants(_triangles(curves)))
         self.log_constant = log_density + self._terms * math.log(math.tau) / 2
 
@@ -141,7 +141,7 @@ class Integral:
 
     def _curves(self, series: FloatArray) -> FloatArray:
         curves = series @ self._problem.expansion.matrix().T
-        return np.exp(curves) if self._logarithmic else curves
+        return self._problem.expansion.scaled(np.exp(curves) if self._logarithmic else curves)
 
     def _posteriors(self, under: Conditions) -> _Posteriors:
         triangles = self._fits(under) / under.levels[:, None, None]
@@ -179,8 +179,12 @@ class Integral:
         system = np.empty((len(self._temperature), len(signals), self._terms + 1))
         system[..., :-1] = self._columns[:, None]
         if self._logarithmic:
-            curves = np.transpose(list(map(self._profile.curve, signals, filters or repeat(None))))
-            logs = problem.expansion.evaluate(problem.series(problem.origin))
+            expansion, fits = (
+                problem.expansion,
+                map(self._profile.curve, signals, filters or repeat(None)),
+            )
+            curves = (np.array(list(fits)) - expansion.offset).T
+            logs = expansion.evaluate(problem.series(problem.origin)) + np.log(expansion.factor)
             moved = curves * (np.log(curves) - logs[:, None])
             system[..., :-1] *= curves[..., None]
             system[..., -1] = self._temperature[:, None] - signals.T - curves + moved

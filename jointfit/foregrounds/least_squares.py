@@ -14,7 +14,7 @@ from jointfit.foregrounds.kernel.state import EPSILON
 from jointfit.foregrounds.whitening import Whitening
 
 # Beyond this condition number of the scaled columns, fewer than about five digits would be left.
-_WORST_CONDITION = 1e11
+WORST_CONDITION = 1e11
 
 
 class LeastSquares:
@@ -29,16 +29,10 @@ class LeastSquares:
     ) -> None:
         self.expansion, self.orders = expansion, orders
         self.values, self.whitening = values, whitening
-        q, self.triangle = np.linalg.qr(whitening.apply(expansion.matrix()))
+        q, self.triangle = np.linalg.qr(whitening.apply(expansion.design()))
         _check_independent(self.triangle)
         self.orthonormal: FloatArray = q.T
-        # The sky dwarfs the residuals, so it is taken out once, here, and in two passes.
-        self.leftover = whitening.apply(values)
-        self.origin = np.zeros(expansion.terms)
-        for _ in range(2):
-            part = self.orthonormal @ self.leftover
-            self.origin += part
-            self.leftover = self.leftover - part @ self.orthonormal
+        self.origin, self.leftover = project_out(self.orthonormal, whitening.apply(values))
 
     @cached_property
     def cones(self) -> Cones:
@@ -62,10 +56,23 @@ class LeastSquares:
                     )
 
 
+def project_out(orthonormal: FloatArray, values: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The coordinates of `values` along some rows, and what is left.
+
+    The sky dwarfs the residuals, so it is taken out once, here, and in two passes.
+    """
+    origin = np.zeros(len(orthonormal))
+    for _ in range(2):
+        part = orthonormal @ values
+        origin += part
+        values = values - part @ orthonormal
+    return origin, values
+
+
 def _check_independent(triangle: FloatArray) -> None:
     lengths = np.linalg.norm(triangle, axis=0)
     if len(lengths) and not (
-        lengths.all() and np.linalg.cond(triangle / lengths) < _WORST_CONDITION
+        lengths.all() and np.linalg.cond(triangle / lengths) < WORST_CONDITION
     ):
         raise InputError(
             f"The {len(triangle)} functions of the basis are not independent, to working precision,"

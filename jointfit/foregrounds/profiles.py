@@ -128,10 +128,12 @@ class LinearProfile(Profile):
     def curve(self, signal: FloatArray, noise: Filter | None = None) -> FloatArray:
         problem = self.problem
         if noise is None:
-            return problem.expansion.evaluate(self.series(signal))
-        self.chi2(signal, noise)
-        step = self._filtered[0][0]["step"][: len(problem.origin)]
-        return problem.expansion.evaluate(problem.series(problem.origin + step))
+            series = self.series(signal)
+        else:
+            self.chi2(signal, noise)
+            step = self._filtered[0][0]["step"][: len(problem.origin)]
+            series = problem.series(problem.origin + step)
+        return problem.expansion.scaled(problem.expansion.evaluate(series))
 
     def series(self, signal: FloatArray) -> FloatArray:
         """The series of the best foreground."""
@@ -152,9 +154,13 @@ class LogLogProfile(Profile):
         temperature: FloatArray,
         whitening: Whitening,
     ) -> None:
-        relative = whitening.for_relative_errors(temperature)
-        super().__init__(problem := LeastSquares(expansion, orders, np.log(temperature), relative))
-        reference = np.exp(expansion.evaluate(problem.series(problem.origin)))
+        temperature = temperature - expansion.offset
+        relative, logs = (
+            whitening.for_relative_errors(temperature),
+            np.log(temperature / expansion.factor),
+        )
+        super().__init__(problem := LeastSquares(expansion, orders, logs, relative))
+        reference = expansion.factor * np.exp(expansion.evaluate(problem.series(problem.origin)))
         terms, count = problem.orthonormal.shape
         self._channels = _padded_rows(2 * terms + loglog.EXTRA_ROWS, count)
         rows = self._channels[:, :count]
@@ -179,7 +185,7 @@ class LogLogProfile(Profile):
 
     def curve(self, signal: FloatArray, noise: Filter | None = None) -> FloatArray:
         self.chi2(signal, noise)
-        return np.array(self._channels[loglog.CURVE, : len(signal)])
+        return self._channels[loglog.CURVE, : len(signal)] + self.problem.expansion.offset
 
 
 def _vector(values: FloatArray) -> FloatArray:

@@ -147,7 +147,7 @@ class ReferenceProfile(Profile):
         whitening: Whitening,
         solve: Callable[[LeastSquares], FloatArray],
     ) -> None:
-        super().__init__(LeastSquares(expansion, orders, temperature, whitening))
+        super().__init__(LeastSquares(expansion, orders, temperature - expansion.offset, whitening))
         self._solve = solve
 
     def chi2(self, signal: FloatArray, noise: Filter | None = None) -> float:
@@ -161,21 +161,21 @@ class ReferenceProfile(Profile):
         data, whitening = self.problem.values - signal, self.problem.whitening
         if noise:
             whitening = Whitening.like(noise)
-        if self.problem.expansion.logarithmic:
+        if (expansion := self.problem.expansion).logarithmic:
             curve = self._gauss_newton(data, whitening)
         else:
-            curve = self._linear_fit(data, whitening)
-        return float(np.sum(whitening.apply(data - curve) ** 2)), curve
+            curve = expansion.factor * self._linear_fit(data, whitening)
+        return float(np.sum(whitening.apply(data - curve) ** 2)), curve + expansion.offset
 
     def _linear_fit(self, values: FloatArray, whitening: Whitening) -> FloatArray:
         expansion, orders = self.problem.expansion, self.problem.orders
         return expansion.evaluate(self._solve(LeastSquares(expansion, orders, values, whitening)))
 
     def _gauss_newton(self, data: FloatArray, whitening: Whitening) -> FloatArray:
-        curve = self.problem.values
+        curve, factor = self.problem.values, self.problem.expansion.factor
         for _ in range(_MAX_LINEARISATIONS):
-            values, previous = np.log(curve) + data / curve - 1, curve
-            curve = np.exp(self._linear_fit(values, whitening.for_relative_errors(curve)))
+            values, previous = np.log(curve / factor) + data / curve - 1, curve
+            curve = factor * np.exp(self._linear_fit(values, whitening.for_relative_errors(curve)))
             if np.abs(curve / previous - 1).max() < _ACCEPTABLE_ERROR:
                 return curve
         raise SolverError("The log-log fit did not converge with cvxopt. Use solver='exact'.")

@@ -1,14 +1,21 @@
 """From spectra, foregrounds, a model and noise to their likelihood."""
 
+from collections.abc import Hashable, Mapping, Sequence
+
+import numpy as np
+
 from jointfit._spectra import ByName, about_spectrum, check_by_name, check_spectra, for_each, named
 from jointfit.errors import InputError
-from jointfit.foregrounds import Foreground
+from jointfit.foregrounds import Foreground, LinearForeground, NoForeground
+from jointfit.foregrounds.kernel.state import MAX_TERMS
+from jointfit.likelihoods.factor import Factor
 from jointfit.likelihoods.joint import JointLikelihood
 from jointfit.likelihoods.observation import Observation
 from jointfit.likelihoods.single import SingleFactor
-from jointfit.models import Model
-from jointfit.noise.models import Noise
-from jointfit.parameters.free import free_parameters
+from jointfit.likelihoods.stack import StackedFactor
+from jointfit.models import Model, SkyRegions
+from jointfit.noise.models import Noise, NoiseTerm
+from jointfit.parameters.free import FreeParameter, free_parameters
 from jointfit.parameters.placement import Placement
 from jointfit.parameters.space import ParameterSpace
 from jointfit.spectrum import Spectrum
@@ -24,15 +31,94 @@ def assemble(
     spectra = named(spectrum)
     foregrounds, noises = for_each(foreground, spectra), for_each(noise, spectra)
     placement = Placement(() if model is None else model.components, spectra)
-    space = ParameterSpace(free_parameters(placement, noises), spectra)
-    factors = []
-    for name in spectra:
-        own = [copies[name] for copies in placement.copies if name in copies]
+    stacks = _stacks(spectra, foregrounds, placement, noises)
+    unlevelled = {n for names in stacks if _hides_level(names, spectra, foregrounds) for n in names}
+    space = ParameterSpace(free_parameters(placement, noises, unlevelled), spectra)
+
+    def observation(name: str) -> Observation:
         free = [space.free[axis] for axis in space.axes_in(name)]
         with about_spectrum(name):
-            parts = spectra[name], foregrounds[name], own, noises[name], free
-            factors.append(SingleFactor(Observation(name, *parts)))
+            own = [copies[name].in_spectrum(name) for copies in placement.copies if name in copies]
+            parts = spectra[name], foregrounds[name].in_spectrum(name), own, noises[name], free
+            return Observation(name, *parts)
+
+    factors: list[Factor] = []
+    stack_of = {name: names for names in stacks for name in names}
+    for name in spectra:
+        if name not in stack_of:
+            alone = observation(name)
+            with about_spectrum(name):
+                factors.append(SingleFactor(alone))
+        elif name == (names := stack_of[name])[0]:
+            whole = space.axes_in(*names)
+            axes = [np.searchsorted(whole, space.axes_in(each)) for each in names]
+            scale = _scale_axis([space.free[axis] for axis in whole], names, noises)
+            factors.append(StackedFactor(list(map(observation, names)), axes, scale))
     return JointLikelihood(space, factors)
+
+
+def _stacks(
+    spectra: Mapping[str, Spectrum],
+    foregrounds: Mapping[str, Foreground],
+    placement: Placement,
+    noises: Mapping[str, Noise],
+) -> list[list[str]]:
+    """The groups of spectra that are each fitted as one. The rest go to a solver one by one."""
+    regions = [own for own in placement.copies if isinstance(next(iter(own.values())), SkyRegions)]
+    stacks: dict[Hashable, list[str]] = {}
+    for name, foreground in foregrounds.items():
+        noise, key = noises[name], foreground.sharing
+        if key is None and isinstance(foreground, LinearForeground):
+            is_large = foreground.terms > min(MAX_TERMS, len(spectra[name]) - 1)
+            # A solver takes any noise, but needs columns that are independent without their prior.
+            key = name if is_large or (_is_normal(foreground) and noise.has_level) else None
+        elif isinstance(foreground, NoForeground) and any(name in own for own in regions):
+            # This is only for speed: the powers of frequency are then worked out once.
+            term = noise.terms[0]
+            if noise.has_level and (term.is_shared or not term.free):
+                key = SkyRegions, term.name, *term.free
+        if key is not None:
+            stacks.setdefault(key, []).append(name)
+    return list(stacks.values())
+
+
+def _is_normal(foreground: Foreground) -> bool:
+    return not isinstance(foreground.prior, str | None)
+
+
+def _hides_level(
+    names: Sequence[str], spectra: Mapping[str, Spectrum], foregrounds: Mapping[str, Foreground]
+) -> bool:
+    """A guide takes the level from what lies across the modes, so that must be most of the data."""
+    foreground, channels = foregrounds[names[0]], sum(len(spectra[name]) for name in names)
+    return _is_normal(foreground) and channels < 2 * foreground.terms
+
+
+def _scale_axis(
+    free: Sequence[FreeParameter], names: Sequence[str], noises: Mapping[str, Noise]
+) -> int | None:
+    """The place in `free` of the one factor on a stack's noise, unless that is known."""
+    axes = [axis for axis, each in enumerate(free) if isinstance(each.owner, NoiseTerm)]
+    if not axes:
+        return None
+    has_levels = all(noises[name].has_level for name in names)
+    if has_levels and set(free[axes[0]].spectra) >= set(names):
+        return axes[0]
+    sampled = ", ".join(free[axis].name for axis in axes[:3]) + ", ..." * (len(axes) > 3)
+    if len(names) == 1:
+        subject = f"A LinearForeground of over {MAX_TERMS} terms, or as many as there are channels,"
+        remedy = "Fix all but one level, or use fewer terms."
+    else:
+        subject = "A foreground that spectra share"
+        remedy = (
+            "Give them all one level, as in WhiteNoise(prior).shared(). If their noise differs, "
+            "put that in each spectrum's sigma or covariance, and use ChannelNoise(prior).shared() "
+            "or CovarianceNoise(scale=prior).shared(). Any noise with fixed parameters will do too."
+        )
+    raise InputError(
+        f"{subject} needs noise that is known but for one level, and this samples {sampled}. "
+        + remedy
+    )
 
 
 def _check(spectrum: object, foreground: object, model: object, noise: object) -> None:

@@ -97,6 +97,12 @@ class Factor(ABC):
         """A row for each point: the fit, or a draw if the foreground is integrated out."""
 
     @abstractmethod
+    def left_of(
+        self, curves: Sequence[FloatArray], skies: Sequence[FloatArray], theta: FloatArray
+    ) -> list[FloatArray]:
+        """What the foreground leaves of some `curves`, when they lie on these `skies`."""
+
+    @abstractmethod
     def coefficients(self, theta: FloatArray) -> FloatArray:
         """Those of `foregrounds`, in the foreground's own basis."""
 
@@ -132,6 +138,10 @@ class Factor(ABC):
     def prior_error(self) -> float:
         """What the foreground's prior adds to the error of any evidence."""
         return 0.0
+
+    def draw_from_prior(self, generator: np.random.Generator) -> dict[str, FloatArray]:
+        """A sky for a simulation, by name, if the prior says what skies are like."""
+        return {}
 
     def split(self, thetas: FloatArray) -> Iterator[tuple[Observation, FloatArray]]:
         """Each observation, with its own parameters at one point or many."""

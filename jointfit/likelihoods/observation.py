@@ -31,11 +31,12 @@ class Observation:
     ) -> None:
         self.name, self.spectrum, self.foreground = name, spectrum, foreground
         self.components, self.noise = components, noise
-        keys = [(each.owner.name, each.parameter.name) for each in free]
+        self.keys = keys = [(each.owner.name, each.parameter.name) for each in free]
         self.signal = Evaluator(components, spectrum.frequency, keys)
         self.parts = {c.name: Evaluator([c], spectrum.frequency, keys) for c in components}
         slots = {keys[i]: i for i, each in enumerate(free) if isinstance(each.owner, NoiseTerm)}
-        self.covariance = Covariance(noise, spectrum, slots)
+        may_level = all(free[slot].is_level for slot in slots.values())
+        self.covariance = Covariance(noise, spectrum, slots, may_level=may_level)
 
     def decompose(self, theta: FloatArray, foreground: FloatArray) -> Decomposition:
         components = {name: part.checked(theta) for name, part in self.parts.items()}

@@ -166,6 +166,12 @@ class SingleFactor(Factor):
             return [self.integral.draw(under, generator)]
         return [np.array([*map(self._profile.curve, under.signals, under.filters or repeat(None))])]
 
+    def left_of(
+        self, curves: Sequence[FloatArray], skies: Sequence[FloatArray], theta: FloatArray
+    ) -> list[FloatArray]:
+        spectrum = self.spectrum.with_temperature(skies[0] + curves[0])
+        return [self._observation.foreground.fit(spectrum).residuals]
+
     def coefficients(self, theta: FloatArray) -> FloatArray:
         return self._expansion.coefficients_of(*self.foregrounds(theta))
 

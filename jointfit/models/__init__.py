@@ -6,6 +6,7 @@ from jointfit.models.base import describe_model as describe_model
 from jointfit.models.flexknot import FlexKnot
 from jointfit.models.function import Function
 from jointfit.models.globalemu import Globalemu
+from jointfit.models.regions import SkyRegions
 from jointfit.models.signals import FlattenedGaussian, Gaussian, TanhStep, Template
 from jointfit.models.systematics import DampedSinusoid, Sinusoid
 
@@ -18,6 +19,7 @@ __all__ = [
     "Globalemu",
     "Model",
     "Sinusoid",
+    "SkyRegions",
     "TanhStep",
     "Template",
 ]
@@ -33,6 +35,7 @@ KINDS: dict[str, type[Component]] = {
         Template,
         FlexKnot,
         Globalemu,
+        SkyRegions,
         Function,
     )
 }

@@ -12,13 +12,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jointfit._arguments import explains_arguments
+from jointfit._spectra import ALONE, ByName
 from jointfit._types import Description, FloatArray
-from jointfit._validation import checked_name, one_of
+from jointfit._validation import checked_name, finite_array, one_of
 from jointfit.errors import InputError
 from jointfit.models.display import sum_html
 from jointfit.models.evaluation import CompiledTerm, Evaluator
 from jointfit.models.modifiers import Each, Modifiable, Modifier, On, Scaled
-from jointfit.models.parameters import Argued, finite_array
+from jointfit.models.parameters import Argued
 from jointfit.models.program import Argument, Program
 from jointfit.models.ties import Ties
 from jointfit.priors import Interval
@@ -53,17 +54,18 @@ class Model(ABC):
         return self if isinstance(other, int) and other == 0 else NotImplemented
 
     @explains_arguments
-    def scaled(self, frequency: ArrayLike, factor: ArrayLike) -> Self:
+    def scaled(self, frequency: ByName[ArrayLike], factor: ByName[ArrayLike]) -> Self:
         """The model times a table, such as an antenna's efficiency or a beam factor.
 
         The parameters keep their names, and describe the curve before it is scaled.
 
         Parameters
         ----------
-        frequency : array_like
+        frequency : array_like or mapping of str to array_like
             The table's frequencies in MHz, which must cover the band.
-        factor : array_like
-            The factor at each of them. It is interpolated linearly.
+        factor : array_like or mapping of str to array_like
+            The factor at each of them. It is interpolated linearly. A mapping has one table for
+            each spectrum, by name.
 
         Returns
         -------
@@ -259,9 +261,18 @@ class Component(Modifiable, Model):
                 f"{self.name!r} was fitted on another band in each spectrum. Choose one first, as "
                 f"in model.on({spectra[0]!r}).evaluate(...)."
             )
-        names = [f"{self.name}_{key}" for key in placed[0].free] if len(spectra) == 1 else []
-        own = {name: f"{name}_{spectra[0]}" for name in names}
-        return placed[0], {name: values[key] for name, key in own.items() if key in values}
+        spectrum = spectra[0] if len(spectra) == 1 else ALONE
+        own = {f"{self.name}_{key}": f"{self.name}_{key}_{spectrum}" for key in placed[0].free}
+        found = {name: values[key] for name, key in own.items() if key in values}
+        return placed[0].in_spectrum(spectrum), found
+
+    def pieces(self, frequency: FloatArray) -> list[tuple[Component, FloatArray]]:
+        """Components with no table of any one spectrum, which sum to this, times these factors."""
+        factor = self.factor(frequency)
+        unscaled = {key: each for key, each in self.modifiers.items() if key != Scaled.key}
+        return [
+            (self._with(modifiers=unscaled), np.ones(len(frequency)) if factor is None else factor)
+        ]
 
     def twin_key(self, stand_ins: Mapping[str, Argued]) -> Hashable:
         """Equal for components that differ only in name, with `stand_ins` for some arguments."""

@@ -9,14 +9,14 @@ from typing import Any, Self
 import numpy as np
 
 from jointfit._arguments import explains_arguments
-from jointfit._validation import whole_number
+from jointfit._validation import finite_array, whole_number
 from jointfit.errors import InputError
 from jointfit.models.base import Component
 from jointfit.models.evaluation import CompiledTerm
 from jointfit.models.kernel import knots as kernel
 from jointfit.models.kernel import shapes
 from jointfit.models.modifiers import Each, Modifier
-from jointfit.models.parameters import Argued, Parameter, Role, finite_array
+from jointfit.models.parameters import Argued, Parameter, Role
 from jointfit.models.program import Argument, Program
 from jointfit.priors import Interval, Prior, Uniform
 

@@ -10,9 +10,9 @@ from typing import Any, NoReturn, TypeVar
 import numpy as np
 
 from jointfit._types import FloatArray
+from jointfit._validation import finite_array
 from jointfit.errors import InputError
 from jointfit.models.network import Network
-from jointfit.models.parameters import finite_array
 
 _Read = TypeVar("_Read")
 

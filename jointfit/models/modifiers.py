@@ -12,10 +12,12 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jointfit._spectra import ByName
+from jointfit._tables import Table
 from jointfit._types import Description, FloatArray
-from jointfit._validation import one_of
+from jointfit._validation import finite_array, one_of
 from jointfit.errors import InputError
-from jointfit.models.parameters import Argued, Parametrised, as_argument, finite_array
+from jointfit.models.parameters import Argued, Parametrised, as_argument
 from jointfit.models.tables import require_cover, sorted_table
 
 
@@ -47,36 +49,55 @@ class Scaled(Modifier):
     """Multiplies by tables of frequency and factor, each interpolated on its own grid."""
 
     key = "scaled"
-    tables: tuple[tuple[FloatArray, FloatArray], ...]
+    factors: tuple[Table, ...]
 
     @classmethod
-    def of(cls, frequency: ArrayLike, factor: ArrayLike) -> Self:
-        nodes = finite_array("A scaling's frequency", frequency, unit="MHz")
-        values = finite_array("A scaling's factor", factor, unit="")
-        return cls((sorted_table("A scaling", "factor", nodes, values),))
+    def of(cls, frequency: ByName[ArrayLike], factor: ByName[ArrayLike]) -> Self:
+        if not isinstance(factor, Mapping) and not isinstance(frequency, Mapping):
+            nodes = finite_array("A scaling's frequency", frequency, unit="MHz")
+            values = finite_array("A scaling's factor", factor, unit="")
+            frequency, factor = sorted_table("A scaling", "factor", nodes, values)
+        rows = Table.of_frequencies("A scaling", frequency)
+        return cls((rows.column("A scaling's factor", factor),))
 
     @classmethod
     def from_description(cls, described: Any) -> Self:
         tables = described if isinstance(described, list) and described else [described]
         if not all(isinstance(t, Mapping) and set(t) == {"frequency", "factor"} for t in tables):
             raise InputError("scaled takes a frequency and a factor, or a list of such tables.")
-        return cls(tuple(cls.of(**table).tables[0] for table in tables))
+        return cls(tuple(cls.of(**table).factors[0] for table in tables))
 
     def describe(self) -> list[Description]:
-        return [{"frequency": x.tolist(), "factor": y.tolist()} for x, y in self.tables]
+        return [
+            {
+                key: table.describe() if each.is_by_name else table.array().tolist()
+                for key, table in (("frequency", each.frequency), ("factor", each))
+            }
+            for each in self.factors
+        ]
 
     def followed_by(self, later: Self) -> Self:
-        return type(self)(self.tables + later.tables)
+        return type(self)(self.factors + later.factors)
 
     def __str__(self) -> str:
-        return " × ".join(f"<{len(nodes)} rows>" for nodes, _ in self.tables)
+        return " × ".join(
+            repr(each) if each.is_by_name else f"<{len(each.array())} rows>"
+            for each in self.factors
+        )
+
+    def in_spectrum(self, name: str) -> Self:
+        return type(self)(tuple(each.in_spectrum(name) for each in self.factors))
 
     def factor(self, frequency: FloatArray, owner: str) -> FloatArray:
         product = np.ones(len(frequency))
-        for nodes, values in self.tables:
-            remedy = "Give its frequencies in MHz, extend it, or narrow the band."
+        for each in self.factors:
+            nodes, remedy = (
+                each.frequency.array(),
+                "Give its frequencies in MHz, extend it, or narrow the band.",
+            )
             require_cover(f"The scaling of {owner!r}", nodes, frequency, remedy)
-            product *= np.interp(frequency, nodes, values)
+            order, values = np.argsort(nodes), np.broadcast_to(each.array(), nodes.shape)
+            product *= np.interp(frequency, nodes[order], values[order])
         return product
 
 
@@ -176,6 +197,19 @@ class Modifiable(Parametrised):
         """What multiplies the formula in each channel, if anything does."""
         scaled = self.modifiers.get(Scaled.key)
         return scaled.factor(frequency, self.name) if isinstance(scaled, Scaled) else None
+
+    @property
+    def tables(self) -> list[Table]:
+        """Those that its description only refers to."""
+        scaled = self.modifiers.get(Scaled.key)
+        factors = scaled.factors if isinstance(scaled, Scaled) else ()
+        return [table for each in factors if each.is_by_name for table in (each.frequency, each)]
+
+    def in_spectrum(self, name: str) -> Self:
+        """The same, with only that spectrum's tables."""
+        scaled = self.modifiers.get(Scaled.key)
+        own = {Scaled.key: scaled.in_spectrum(name)} if isinstance(scaled, Scaled) else {}
+        return self._with(modifiers={**self.modifiers, **own})
 
     def differs(self, parameter: str) -> bool:
         """Whether each spectrum has its own value of a parameter."""

@@ -8,10 +8,10 @@ from typing import Any, Self
 import numpy as np
 
 from jointfit._types import Description, FloatArray
+from jointfit._validation import finite_array
 from jointfit.errors import InputError
 from jointfit.models.kernel import network as kernel
 from jointfit.models.kernel import shapes
-from jointfit.models.parameters import finite_array
 from jointfit.models.program import Argument, Program
 from jointfit.priors import Interval
 from jointfit.reading.units import REST_FREQUENCY

@@ -9,7 +9,6 @@ from enum import Enum, auto
 from typing import Any, ClassVar, NoReturn, Self, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from jointfit._types import Description, FloatArray
 from jointfit.errors import InputError
@@ -226,26 +225,6 @@ class Parametrised:
         settings = self._displayed_settings()
         rows = [(p.name, self.arguments[p.name], p.unit) for p in self.parameters]
         return priors_html(self.name, type(self).__name__, self.formula, rows, settings)
-
-
-def finite_array(what: str, values: ArrayLike, *, unit: str, dimensions: int = 1) -> FloatArray:
-    """A read-only copy of `values`, refused unless it is a non-empty array of finite numbers."""
-    shape = "list" if dimensions == 1 else "matrix"
-    if hasattr(values, "to_value"):  # An astropy quantity.
-        try:
-            values = values.to_value(unit)
-        except ValueError as error:
-            raise InputError(f"{what} must be in {unit}: {error}.") from None
-    try:
-        array = np.array(values, dtype=np.float64, order="C")
-    except (TypeError, ValueError):
-        raise InputError(f"{what} must be a {shape} of numbers.") from None
-    if array.ndim != dimensions or not array.size:
-        raise InputError(f"{what} must be a {shape} of numbers, but its shape is {array.shape}.")
-    if np.ma.is_masked(values) or not np.isfinite(array).all():
-        raise InputError(f"{what} holds missing or infinite values. Remove them.")
-    array.flags.writeable = False
-    return array
 
 
 def mid_band(frequency: FloatArray) -> float:

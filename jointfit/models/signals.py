@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 
 from jointfit._arguments import explains_arguments
 from jointfit._types import FloatArray
+from jointfit._validation import finite_array
 from jointfit.errors import InputError
 from jointfit.models.base import BuiltIn
 from jointfit.models.kernel import shapes
-from jointfit.models.parameters import AMPLITUDE, Argued, Parameter, Role, finite_array
+from jointfit.models.parameters import AMPLITUDE, Argued, Parameter, Role
 from jointfit.models.tables import require_cover, sorted_table
 from jointfit.reading.units import REST_FREQUENCY, Unit
 

@@ -2,11 +2,9 @@
 
 import numpy as np
 
+from jointfit._tables import ROUNDING
 from jointfit._types import FloatArray
 from jointfit.errors import InputError
-
-# Frequencies that were saved as text may miss the edge of the band by this fraction.
-_ROUNDING = 1e-6
 
 
 def sorted_table(
@@ -26,7 +24,7 @@ def sorted_table(
 def require_cover(owner: str, nodes: FloatArray, channels: FloatArray, remedy: str) -> None:
     """Refuse channels beyond `nodes`, where interpolation would silently repeat an end."""
     low, high = nodes.min(), nodes.max()
-    if channels.min() < low * (1 - _ROUNDING) or channels.max() > high * (1 + _ROUNDING):
+    if channels.min() < low * (1 - ROUNDING) or channels.max() > high * (1 + ROUNDING):
         raise InputError(
             f"{owner} covers {low:g} to {high:g} MHz, but the channels run from "
             f"{channels.min():g} to {channels.max():g} MHz. {remedy}"

@@ -24,7 +24,7 @@ class Covariance:
 
     `slots` says where a point holds each sampled parameter, by the names of its term and itself.
     With a shaped noise the level is 1, and `whitening` is only a typical one, which sets the scale
-    of the foreground's coordinates.
+    of the foreground's coordinates. Unless it `may_level`, any noise counts as shaped.
 
     Attributes
     ----------
@@ -35,7 +35,12 @@ class Covariance:
     """
 
     def __init__(
-        self, noise: Noise, spectrum: Spectrum, slots: Mapping[tuple[str, str], int]
+        self,
+        noise: Noise,
+        spectrum: Spectrum,
+        slots: Mapping[tuple[str, str], int],
+        *,
+        may_level: bool = True,
     ) -> None:
         plain = [term for term in noise.terms if not isinstance(term, CorrelatedNoise)]
         if not plain:
@@ -46,7 +51,7 @@ class Covariance:
             )
         self.shaped = self._uncorrelated = self._correlated = None
         self.level_axis, self.level_range = None, (1.0, 1.0)
-        if noise.has_level:
+        if noise.has_level and may_level:
             level, self.whitening = plain[0].level, plain[0].whitening(spectrum)
             ends = level.quantile([0, 1]) if isinstance(level, Prior) else [level] * 2
             self.level_axis = next(iter(slots.values()), None)

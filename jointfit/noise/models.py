@@ -12,21 +12,16 @@ from numpy.typing import ArrayLike
 from jointfit._arguments import explains_arguments
 from jointfit._channels import has_unit_diagonal, warn
 from jointfit._types import Description, FloatArray
-from jointfit._validation import checked_name, positive_number
+from jointfit._validation import checked_name, finite_array, positive_number
 from jointfit.errors import InputError
 from jointfit.foregrounds.whitening import Whitening
 from jointfit.models.base import first_repeat
 from jointfit.models.display import sum_html
-from jointfit.models.parameters import (
-    Parameter,
-    Parametrised,
-    Role,
-    finite_array,
-    log_frequency_ratio,
-)
+from jointfit.models.parameters import Parameter, Parametrised, Role, log_frequency_ratio
 from jointfit.priors import Prior, PriorLike
 from jointfit.spectrum import Spectrum
 
+SHARED = "shared"  # Its key in a description, and in YAML.
 _SCALE = Parameter("scale", "s", role=Role.LEVEL, positive=True)
 _SIGMA = Parameter("sigma", r"\sigma", "K", Role.LEVEL, positive=True)
 
@@ -49,6 +44,27 @@ class Noise(ABC):
         first, *others = self.terms
         return not others and first.free.keys() <= {first.name_of(Role.LEVEL)}
 
+    def shared(self) -> Noise:
+        """The same noise, with one value of each parameter for all the spectra of a mapping.
+
+        Their names then do not end in that of a spectrum. The noise itself stays independent from
+        one spectrum to the next. A single shared level is integrated out, as any other is.
+
+        Returns
+        -------
+        noise model
+            A changed copy.
+
+        Examples
+        --------
+        >>> import jointfit as jf
+        >>> spectra = {"low": jf.simulate(seed=1), "high": jf.simulate(seed=2)}
+        >>> jf.Likelihood(spectra, jf.LinLog(3), None, jf.WhiteNoise((0.01, 0.1)).shared()).names
+        ('noise_sigma',)
+        """
+        first, *others = (term.as_shared() for term in self.terms)
+        return NoiseSum((first, *others)) if others else first
+
     def __add__(self, other: Noise) -> Noise:
         return NoiseSum(self.terms + other.terms) if isinstance(other, Noise) else NotImplemented
 
@@ -61,6 +77,7 @@ class NoiseTerm(Parametrised, Noise):
     """A shape across the band, times a level. Its parameters are called `<name>_<parameter>`."""
 
     name = usual_name = "noise"
+    is_shared = False
 
     def __init__(self, name: str | None, *priors: PriorLike) -> None:
         self._set(name=self.usual_name if name is None else checked_name(name, "noise term"))
@@ -88,6 +105,20 @@ class NoiseTerm(Parametrised, Noise):
 
     def _settings(self) -> dict[str, Any]:
         return {} if self.name == self.usual_name else {"name": self.name}
+
+    def as_shared(self) -> NoiseTerm:
+        return self._with(is_shared=True)
+
+    def _described_priors(self) -> Description:
+        return super()._described_priors() | ({SHARED: True} if self.is_shared else {})
+
+    def _displayed_settings(self) -> dict[str, str]:
+        return super()._displayed_settings() | (
+            {SHARED: "by all spectra"} if self.is_shared else {}
+        )
+
+    def __repr__(self) -> str:
+        return super().__repr__() + ".shared()" * self.is_shared
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,14 @@
 """The parameters that are sampled."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 
 from jointfit._spectra import ALONE
+from jointfit.errors import InputError
 from jointfit.models import Component
 from jointfit.models.parameters import Parameter, Parametrised, Role
-from jointfit.noise.models import Noise
+from jointfit.noise.models import Noise, NoiseTerm
 from jointfit.parameters.placement import Placement
 from jointfit.priors import Prior, Uniform
 
@@ -20,7 +21,7 @@ class FreeParameter:
     """A sampled parameter of a component or of the noise.
 
     It enters the likelihood of `spectra`. `suffix` names the one whose own copy it is, if any.
-    It `is_level` if it scales all of a spectrum's noise and nothing else of that is sampled.
+    It `is_level` if it scales all of their noise, and is to be integrated out.
     """
 
     owner: Parametrised
@@ -55,8 +56,10 @@ class FreeParameter:
         )
 
 
-def free_parameters(placement: Placement, noises: Mapping[str, Noise]) -> Iterator[FreeParameter]:
-    """Those of the components, and then those of each spectrum's noise."""
+def free_parameters(
+    placement: Placement, noises: Mapping[str, Noise], unlevelled: Collection[str]
+) -> Iterator[FreeParameter]:
+    """Those of the components, then of the noise. No level of `unlevelled` spectra `is_level`."""
     for copies in placement.copies:
         first = next(iter(copies.values()))
         for parameter in (each for each in first.parameters if each.name in first.free):
@@ -65,8 +68,25 @@ def free_parameters(placement: Placement, noises: Mapping[str, Noise]) -> Iterat
                     yield FreeParameter(own, parameter, own.free[key], (name,), name)
             else:
                 yield FreeParameter(first, parameter, first.free[key], placement.reach(first, key))
+    yield from _of_noise(noises, unlevelled)
+
+
+def _of_noise(noises: Mapping[str, Noise], unlevelled: Collection[str]) -> Iterator[FreeParameter]:
+    holders: dict[tuple[str, str, str], dict[str, NoiseTerm]] = {}
     for name, noise in noises.items():
         for term in noise.terms:
-            for parameter in (each for each in term.parameters if each.name in term.free):
-                prior = term.free[parameter.name]
-                yield FreeParameter(term, parameter, prior, (name,), name, noise.has_level)
+            for key in term.free:
+                holders.setdefault((term.name, key, ALONE if term.is_shared else name), {})[
+                    name
+                ] = term
+    for (_, key, suffix), terms in holders.items():
+        (first, term), *others = terms.items()
+        for name, other in others:
+            if (other.kind, other.free[key]) != (term.kind, term.free[key]):
+                raise InputError(
+                    f"{term.name}_{key} is shared, but {first!r} has {term!r} and {name!r} has "
+                    f"{other!r}. Give them the same, or give one its own name=."
+                )
+        parameter = next(each for each in term.parameters if each.name == key)
+        is_level = all(noises[name].has_level and name not in unlevelled for name in terms)
+        yield FreeParameter(term, parameter, term.free[key], tuple(terms), suffix, is_level)

@@ -43,8 +43,9 @@ class Slices:
     def __init__(self, foreground: Smooth, spectrum: Spectrum, span: float) -> None:
         self.fit = fit = foreground.fit(spectrum)
         problem = foreground._fit_problem(spectrum)
-        self._columns = problem.whitening.apply(fit.basis_matrix())
-        curve = np.log10(fit.model) if problem.expansion.logarithmic else fit.model
+        factor = 1.0 if problem.expansion.logarithmic else problem.expansion.factor
+        self._columns = problem.whitening.apply((factor * fit.basis_matrix().T).T)
+        curve = problem.expansion.values(fit.model)
         self._residuals = problem.whitening.apply(problem.values - curve)
         # A coefficient that a constraint holds at zero varies by enough to show in chi-squared.
         noticeable = math.sqrt(fit.chi2) / np.linalg.norm(self._columns, axis=0)

@@ -3,7 +3,7 @@
 from collections import ChainMap
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from jointfit._spectra import ByName, named
 from jointfit._types import Description, FloatArray, IndexArray
 from jointfit.chains.record import Draws, Record
 from jointfit.chains.summary import Summary
+from jointfit.chains.tables import read_table
 from jointfit.diagnostics.insertion import combined_p_value
 from jointfit.diagnostics.wording import warnings_from
 from jointfit.errors import InputError
@@ -160,7 +161,8 @@ class StoredSet:
         if given and given.describe() != self.description:
             name = self.summary.stream.name
             raise InputError(f"The model function of {name!r} has changed since it was run.")
-        return given or Specification.from_description(self.spectrum, self.description)
+        read = partial(read_table, self.best.folder)
+        return given or Specification.from_description(self.spectrum, self.description, read)
 
     @cached_property
     def joint(self) -> JointLikelihood:

@@ -8,6 +8,7 @@ from jointfit.chains.encoding import folder_name
 from jointfit.chains.folder import SETS, CheckpointFile, open_for_writing
 from jointfit.chains.manifest import checkpoint_path, failure_path, run_path, write_manifest
 from jointfit.chains.record import record_files
+from jointfit.chains.tables import write_tables
 from jointfit.errors import JointfitError
 from jointfit.results.comparison import Comparison
 from jointfit.results.loading import read_comparison
@@ -93,6 +94,9 @@ def _prepare_folder(plan: Plan, request: Request, pending: list[tuple[str, int]]
     for name in plan.asked.sets:
         if not plan.stored or name not in plan.stored.sets:
             plan.folder.remove(f"{SETS}/{folder_name(name)}")
+    write_tables(
+        plan.folder, {table for each in request.problems.values() for table in each.tables}
+    )
     # A folder that gains no run stays readable by the release that wrote it.
     if pending or not (plan.is_upgrade or plan.manifest == plan.stored):
         write_manifest(plan.folder, plan.manifest, request.spectrum)

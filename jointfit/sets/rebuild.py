@@ -8,7 +8,7 @@ from jointfit import foregrounds, models
 from jointfit._types import Description
 from jointfit._validation import one_of
 from jointfit.errors import InputError
-from jointfit.foregrounds import Foreground
+from jointfit.foregrounds import Foreground, LinearForeground
 from jointfit.models import Component, Model
 from jointfit.models.modifiers import modifiers_in
 from jointfit.noise import models as noise
@@ -25,14 +25,24 @@ def rebuild_model(descriptions: Sequence[Description]) -> Model | None:
 
 def rebuild_noise(description: Description) -> Noise:
     _require_kind("noise model", description)
-    terms: list[Noise] = [
-        _build("noise model", noise.KINDS, t) for t in noise.described_terms(description)
-    ]
+    terms: list[Noise] = list(map(_noise_term, noise.described_terms(description)))
     return sum(terms[1:], terms[0])
 
 
 def rebuild_foreground(description: Description) -> Foreground:
-    return _build("foreground", foregrounds.KINDS, description)
+    _require_kind("foreground", description)
+    derived = {"scaled", "terms"} if description["kind"] == LinearForeground.kind else {"scaled"}
+    bare = {key: value for key, value in description.items() if key not in derived}
+    foreground = _build("foreground", foregrounds.KINDS, bare)
+    for scaling in description.get("scaled", ()):
+        foreground = foreground.scaled(**scaling)
+    return foreground
+
+
+def _noise_term(description: Description) -> Noise:
+    bare = {key: value for key, value in description.items() if key != noise.SHARED}
+    term = _build("noise model", noise.KINDS, bare)
+    return term.shared() if description.get(noise.SHARED) else term
 
 
 def _component(description: Description) -> Component:

@@ -7,13 +7,14 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from jointfit._spectra import ByName, as_given, named
+from jointfit._tables import Table, with_tables
 from jointfit._types import Description, FloatArray
 from jointfit.errors import JointfitWarning
 from jointfit.fitting.likelihood import Likelihood
 from jointfit.foregrounds import Foreground
 from jointfit.likelihoods.assembly import assemble
 from jointfit.likelihoods.joint import JointLikelihood
-from jointfit.models import Model, describe_model
+from jointfit.models import Component, Model, describe_model
 from jointfit.noise.models import Noise
 from jointfit.sets.rebuild import rebuild_foreground, rebuild_model, rebuild_noise
 from jointfit.spectrum import Spectrum
@@ -31,8 +32,12 @@ class Specification:
 
     @classmethod
     def from_description(
-        cls, spectrum: ByName[Spectrum], description: Description
+        cls,
+        spectrum: ByName[Spectrum],
+        description: Description,
+        read_table: Callable[[str], Table],
     ) -> "Specification":
+        description = with_tables(description, read_table)
         return cls(
             spectrum,
             _built(rebuild_foreground, description["foreground"]),
@@ -47,6 +52,15 @@ class Specification:
             "noise": describe_each(self.noise),
         }
         return dict(json.loads(json.dumps(parts)))  # As a file would give it back: no tuples.
+
+    @property
+    def tables(self) -> set[Table]:
+        """Those that its description only refers to."""
+        owners: list[Foreground | Component] = [
+            *named(self.foreground).values(),
+            *(self.model.components if self.model else ()),
+        ]
+        return {table for owner in owners for table in owner.tables if not table.is_number}
 
     def with_temperatures(self, temperatures: Mapping[str, FloatArray]) -> "Specification":
         spectra = named(self.spectrum).items()

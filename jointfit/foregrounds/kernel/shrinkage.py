@@ -15,7 +15,7 @@ the rows named below.
 import math
 
 from jointfit._types import FloatArray
-from jointfit.compiled import entry_point
+from jointfit.compiled import compiled, entry_point
 
 MISFIT = -3  # z at a step of zero.
 TIGHTNESS = -2  # t².
@@ -37,7 +37,15 @@ def shrink(
     for j in range(terms):
         for k in range(terms):
             deviates[k] += step[j] * axes[j, k]
+    return tangent(deviates, tightness, freedom, chi2, low, high)
 
+
+@compiled
+def tangent(
+    deviates: FloatArray, tightness: FloatArray, freedom: int, chi2: float, low: float, high: float
+) -> tuple[float, float]:
+    """The same, given z and t² along each axis."""
+    terms = len(deviates)
     # `pinned` counts the axes that the prior holds, and `strain` is the misfit that this costs.
     variance = strain = pinned = 0.0
     for _ in range(1 if low == high else _ITERATIONS):

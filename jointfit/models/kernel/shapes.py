@@ -11,10 +11,10 @@ from jointfit.compiled import compiled, entry_point, inlined
 from jointfit.models.kernel import knots, network
 from jointfit.models.kernel.elementary import exp, expm1, sin_turns
 
-GAUSSIAN, FLATTENED_GAUSSIAN, SINUSOID, DAMPED_SINUSOID, TANH_STEP, TEMPLATE = range(6)
+GAUSSIAN, FLATTENED_GAUSSIAN, SINUSOID, DAMPED_SINUSOID, TANH_STEP, TEMPLATE, POWER_LAW = range(7)
 # A network takes a term for each input and each layer, and a scaled component two beyond its own.
-INPUT, LOG_INPUT, LAYER, SET_ASIDE, SCALE = range(6, 11)
-KNOT, FLEXKNOT = range(11, 13)  # A term for each knot, and then one for their curve.
+INPUT, LOG_INPUT, LAYER, SET_ASIDE, SCALE = range(7, 12)
+KNOT, FLEXKNOT = range(12, 14)  # A term for each knot, and then one for their curve.
 FIRST_WITH_MEMORY = INPUT
 
 MOST_PARAMETERS = 4
@@ -117,6 +117,13 @@ def _add_template(signal: FloatArray, template: FloatArray, amplitude: float) ->
 
 
 @inlined
+def _add_power_law(signal: FloatArray, table: FloatArray, index: float) -> None:
+    log_ratio, weights = table, table[len(signal) :]
+    for i in range(len(signal)):
+        signal[i] += weights[i] * exp(-index * log_ratio[i])
+
+
+@inlined
 def _set_aside(signal: FloatArray, others: FloatArray) -> None:
     """Make way for a component that is to be scaled alone."""
     for i in range(len(signal)):
@@ -161,7 +168,7 @@ def _work(
 
 
 @entry_point
-def sum_terms(
+def sum_terms(  # noqa: C901  A branch for each formula.
     terms: NDArray[np.void],
     tables: FloatArray,
     has_memory: bool | None,
@@ -195,6 +202,8 @@ def sum_terms(
             _add_tanh_step(signal, table, a, b, c)
         elif shape == TEMPLATE:
             _add_template(signal, table, a)
+        elif shape == POWER_LAW:
+            _add_power_law(signal, table, a)
         elif has_memory is not None:
             _work(term, tables, signal, a, b, c, d)
     return True
