@@ -2,7 +2,6 @@
 
 import copy
 import math
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -17,6 +16,11 @@ from jointfit.priors import Prior, PriorLike, as_prior
 
 # A Normal prior may suit a bounded parameter, if no more of it than this is out of bounds.
 NEGLIGIBLE_MASS = 1e-6
+_TEX = str.maketrans(
+    {character: f"\\{character}" for character in "_%$"}
+    | {" ": r"\,", "{": r"\lbrace ", "}": r"\rbrace ", "\\": r"\backslash ", "~": r"\sim "}
+    | {"^": r"\wedge ", "#": r"\sharp ", "&": r"\,and\,", '"': "''", "`": "'"}
+)
 
 
 @dataclass(frozen=True)
@@ -237,6 +241,5 @@ def log_frequency_ratio(frequency: FloatArray, pivot: float | None) -> FloatArra
 
 
 def tex_text(text: str) -> str:
-    """Upright TeX for a user's text, less any character that TeX would act on."""
-    plain = re.sub(r"[^\w./-]+", r"\\,", text).replace("_", r"\_")
-    return rf"\mathrm{{{plain}}}"
+    """Upright TeX for a user's text, which matplotlib and a getdist file can hold too."""
+    return rf"\mathrm{{{text.translate(_TEX)}}}"
