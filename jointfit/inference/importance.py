@@ -16,6 +16,8 @@ from jointfit.likelihoods.scores import Corrections, Scores
 
 POSTERIOR_POINTS = 4000
 _RARE_DRAWS = 10
+_TAIL_SHARE, _ALL_TAILS_SHARE = 0.004, 0.04  # Of the points, for each e-fold of a tail's mass.
+_LAST_TAIL = 1e-8
 
 
 @dataclass(frozen=True)
@@ -35,29 +37,53 @@ class Weighted(Rows):
         rows, weights = thinned(self.weights, count, generator)
         return replace(self[rows], weights=weights)
 
+    def thinned_with_tails(self, count: int, generator: np.random.Generator) -> "Weighted":
+        """As `thinned`, with more light points along each axis's tails, where limits are read."""
+        shares, tails = self.weights / self.weights.sum(), np.ones(len(self))
+        for order in np.argsort(self.points, axis=0).T:
+            for inwards in (order, order[::-1]):
+                tails[inwards] = np.minimum(tails[inwards], np.cumsum(shares[inwards]))
+        share = min(_TAIL_SHARE, _ALL_TAILS_SHARE / max(1, self.points.shape[1]))
+        favour = np.maximum(1, share / np.maximum(tails, _LAST_TAIL))
+        rows, weights = thinned(self.weights * favour, round(count * (shares @ favour)), generator)
+        return replace(self[rows], weights=weights / favour[rows])
+
 
 @dataclass(frozen=True)
 class Round:
     """What is `kept` of some `draws`. The weights are in units of exp(`log_scale`).
 
-    `squares` is the sum of their squares, before they were thinned.
+    `squares` is the sum of their squares, before they were thinned. If they were, `with_tails` is
+    another thinning of them, for the posterior.
     """
 
     kept: Weighted
     log_scale: float
     draws: int
     squares: float
+    with_tails: Weighted | None = None
 
     @classmethod
     def pooled(cls, rounds: Sequence["Round"]) -> "Round":
         log_scale = max(each.log_scale for each in rounds)
         scaled = [(math.exp(each.log_scale - log_scale), each) for each in rounds]
+
+        def joined(samples: Sequence[Weighted]) -> Weighted:
+            pairs = zip(scaled, samples, strict=True)
+            return Weighted.joined([replace(s, weights=f * s.weights) for (f, _), s in pairs])
+
         return cls(
-            Weighted.joined([replace(e.kept, weights=f * e.kept.weights) for f, e in scaled]),
+            joined([each.kept for each in rounds]),
             log_scale,
             sum(each.draws for each in rounds),
             sum(factor**2 * each.squares for factor, each in scaled),
+            joined([each.with_tails or each.kept for each in rounds]),
         )
+
+    def thinned(self, count: int, generator: np.random.Generator) -> "Round":
+        # With its own generator, what is kept for the posterior has no effect on the evidence.
+        with_tails = self.kept.thinned_with_tails(count, np.random.default_rng(self.draws))
+        return replace(self, kept=self.kept.thinned(count, generator), with_tails=with_tails)
 
     @property
     def log_evidence(self) -> float:
@@ -90,7 +116,7 @@ class Round:
     def estimate(
         self, integrand: DeviateIntegrand, error: float, generator: np.random.Generator
     ) -> Estimate:
-        draws = self.kept.thinned(POSTERIOR_POINTS, generator)
+        draws = (self.with_tails or self.kept).thinned_with_tails(POSTERIOR_POINTS, generator)
         cubes, known = integrand.to_cube(draws.points), draws.corrections or draws.scores
         cubes, values = integrand.joint.with_levels(cubes, known, generator)
         return Estimate(

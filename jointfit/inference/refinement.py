@@ -180,7 +180,7 @@ class _Refiner:
         weights = np.exp(log_weights - log_weights.max())
         whole = Round(replace(drawn, weights=weights), log_weights.max(), count, weights @ weights)
         whole = whole.corrected(integrand, _CORRECTED * count, generator)
-        return replace(whole, kept=whole.kept.thinned(_FITTED_POINTS, generator))
+        return whole.thinned(_FITTED_POINTS, generator)
 
     def _uncovered(self, pooled: Round, error: float) -> float:
         """What the nested runs saw where one draw would shift the estimate by over its error.
