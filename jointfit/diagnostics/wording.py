@@ -7,7 +7,7 @@ from jointfit.diagnostics.findings import Diagnostics
 from jointfit.outliers.flagging import listed
 
 # An atlas makes hundreds of these tests, so each must rarely raise a false alarm.
-_ALARM = 1e-3
+ALARM = 1e-3
 _FEWEST_SAMPLES = 200
 _MOST_PLACES = 3
 
@@ -20,7 +20,7 @@ def warnings_from(diagnostics: Diagnostics, *, is_refined: bool) -> Iterator[str
             "every prior draw had the same likelihood, so nothing was sampled. "
             "Check that the model affects this band"
         )
-    if (p_value := diagnostics.insertion_p_value) is not None and p_value < _ALARM:
+    if (p_value := diagnostics.insertion_p_value) is not None and p_value < ALARM:
         remedy = "Add live points" if is_refined else "Run it with refine=True"
         yield (
             f"the insertion-index test fails (p = {p_value:.1g}), so the evidence may be biased. "
@@ -28,7 +28,7 @@ def warnings_from(diagnostics: Diagnostics, *, is_refined: bool) -> Iterator[str
         )
     yield from _foreground_warnings(diagnostics, is_refined)
     yield from _prior_warnings(diagnostics)
-    if (p_value := diagnostics.whiteness_p_value) is not None and p_value < _ALARM:
+    if (p_value := diagnostics.whiteness_p_value) is not None and p_value < ALARM:
         remedy = "Add CorrelatedNoise to the noise model, and see which conclusions survive"
         if diagnostics.has_correlated_noise:
             remedy = "Widen the priors of the CorrelatedNoise, or model what it leaves"
@@ -42,8 +42,8 @@ def warnings_from(diagnostics: Diagnostics, *, is_refined: bool) -> Iterator[str
         )
     chi2, freedom = diagnostics.chi2, diagnostics.degrees_of_freedom
     # A fixed noise level gives about `freedom`, and a sampled one the number of channels.
-    too_low = freedom > 0 and chdtr(freedom, chi2) < _ALARM / 2
-    if too_low or chdtr(diagnostics.channels, chi2) > 1 - _ALARM / 2:
+    too_low = freedom > 0 and chdtr(freedom, chi2) < ALARM / 2
+    if too_low or chdtr(diagnostics.channels, chi2) > 1 - ALARM / 2:
         yield (
             f"the residuals do not match the noise level (χ² = {chi2:.4g} "
             f"for {freedom} degrees of freedom)"
@@ -81,7 +81,7 @@ def _foreground_warnings(diagnostics: Diagnostics, is_refined: bool) -> Iterator
         )
     tension = diagnostics.prior_tension
     # The worst of many coefficients must be further out to mean as much.
-    if tension and 2 * ndtr(-tension["sigma"]) * tension.get("among", 16) < _ALARM:
+    if tension and 2 * ndtr(-tension["sigma"]) * tension.get("among", 16) < ALARM:
         where = f" of {tension['spectrum']}" if tension["spectrum"] else ""
         yield (
             f"foreground coefficient {tension['coefficient']}{where} is "

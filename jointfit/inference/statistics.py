@@ -7,6 +7,8 @@ import numpy as np
 
 from jointfit._types import FloatArray, IndexArray
 
+_NARROWER = 0.9  # Of the variance. Less of a gain may be chance, in a phase that is not measured.
+
 
 def principal_angle(angle: FloatArray | float) -> FloatArray:
     """The same angle in [-pi, pi)."""
@@ -17,6 +19,24 @@ def unwrapped(phases: FloatArray, weights: FloatArray) -> FloatArray:
     """Phases shifted by whole turns to lie around their circular mean, which is in [0, 2 pi)."""
     centre = float(np.angle(weights @ np.exp(1j * phases))) % math.tau
     return centre + principal_angle(phases - centre)
+
+
+def around(phases: FloatArray, centre: float | None) -> FloatArray:
+    """Phases shifted by whole turns to lie within half a turn of `centre`, if there is one."""
+    return phases if centre is None else phases + math.tau * np.round((centre - phases) / math.tau)
+
+
+def phase_centre(phases: FloatArray, weights: FloatArray, best: float) -> float | None:
+    """The centre `around` which they vary least and `best` stays put; None if they are whole."""
+    order = np.argsort(phases % math.tau)
+    rising, shares = phases[order] % math.tau, weights[order] / weights.sum()
+    # Each place to cut the circle raises the phases below it by a turn.
+    means = shares @ rising + math.tau * np.cumsum(shares)
+    squares = shares @ rising**2 + math.tau * np.cumsum(shares * (2 * rising + math.tau))
+    centre = best + float(principal_angle(means[np.argmin(squares - means**2)] - best))
+    moved = around(phases, centre)
+    before, after = (mean_and_deviation(each, weights)[1] ** 2 for each in (phases, moved))
+    return centre if after < _NARROWER * before else None
 
 
 def quantiles(values: FloatArray, weights: FloatArray, levels: Sequence[float]) -> FloatArray:

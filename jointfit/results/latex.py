@@ -2,12 +2,12 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from jointfit._types import FloatArray
 from jointfit.results import display
-from jointfit.results.columns import Column
+from jointfit.results.characters import escaped
+from jointfit.results.columns import Estimates
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -16,35 +16,30 @@ _HEADINGS = (
     *("Set", r"$\ln Z$", r"$\Delta \ln Z$", "Probability", r"$D_\mathrm{KL}$"),
     *("Parameters", "RMS", "Note"),
 )
-_TEXT = str.maketrans(
-    {character: f"\\{character}" for character in "&%$#_{}"}
-    | {character: f"{{{character}}}" for character in "[]*"}  # Else they attach to the row's \\.
-    | {
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        "±": r"$\pm$",
-    }
-)
+LIMIT_LEVEL = 0.95
 _PLAIN_PLACES = range(-3, 6)  # Of an error's last digit. Beyond them, a power of ten is taken out.
 
 
 def ranking_table(table: "pd.DataFrame") -> str:
     rows = [
-        [name.translate(_TEXT), *map(_number, numbers), note.translate(_TEXT)]
+        [escaped(name), *map(_number, numbers), escaped(note)]
         for name, *numbers, note in display.rows_of(table)
     ]
     return _tabular("lrrrrrrl", _HEADINGS, rows)
 
 
 def parameter_table(
-    columns: Mapping[str, Column], labels: Mapping[str, str], weights: FloatArray, level: float
+    estimates: Mapping[str, Estimates],
+    labels: Mapping[str, str],
+    level: float,
+    limits: Mapping[str, tuple[str, float]],
 ) -> str:
-    rows = [[labels[name], *_estimates(each, weights, level)] for name, each in columns.items()]
-    headings = "Parameter", rf"Median and {100 * level:g}\% interval", "Best fit"
+    """`limits` has a side and a value for any row that shows one."""
+    rows = [
+        [labels[name], *(_limit(each, *limits[name]) if name in limits else _interval(each))]
+        for name, each in estimates.items()
+    ]
+    headings = "Parameter", rf"Median and {100 * level:.10g}\% interval", "Best fit"
     # Raised and lowered errors need more room than a row has.
     return _tabular("lrr", headings, rows, row_end=r"\\[3pt]")
 
@@ -67,22 +62,39 @@ def _number(cell: str) -> str:
     return "$" + cell.replace("±", r"\pm") + "$"
 
 
-def _estimates(column: Column, weights: FloatArray, level: float) -> list[str]:
+def _interval(found: Estimates) -> list[str]:
     """The median with its errors, and the best fit, to the second digit of the smaller error."""
-    median, lower, upper = column.interval(weights, level)
-    best = column.best
-    if column.is_periodic:
-        best += math.tau * round((median - best) / math.tau)
-    errors = [error for error in (upper - median, median - lower) if error > 0]
+    above, below = found.upper - found.median, found.median - found.lower
+    errors = [error for error in (above, below) if error > 0]
     if not errors:
-        return [f"${median:.6f}$", f"${best:.6f}$"]
-    places, power = 1 - math.floor(math.log10(min(errors))), 0
-    if places not in _PLAIN_PLACES:
-        power = math.floor(math.log10(max(abs(median), *errors)))
+        return [_constant(found.median), _constant(found.best)]
+    rounded, scale = _rounding(min(errors), max(abs(found.median), *errors))
+    spread = f"^{{+{rounded(above)}}}_{{-{rounded(below)}}}"
+    best = f"${rounded(found.best)}{scale}$" if math.isfinite(found.best) else "--"
+    return [f"${rounded(found.median)}{spread}{scale}$", best]
+
+
+def _limit(found: Estimates, side: str, limit: float) -> list[str]:
+    """The limit and the best fit, to the second digit of its distance from the median or zero."""
+    sign, level = "<" if side == "upper" else ">", rf"({100 * LIMIT_LEVEL:g}\%)"
+    step = min(filter(None, [abs(limit - found.median), abs(limit)]), default=1.0)
+    rounded, scale = _rounding(step, max(abs(limit), step))
+    best = f"${rounded(found.best)}{scale}$" if math.isfinite(found.best) else "--"
+    return [f"${sign} {rounded(limit)}{scale}$ {level}", best]
+
+
+def _constant(value: float) -> str:
+    digits, _, power = f"{value:z.6g}".partition("e")
+    scale = rf" \times 10^{{{int(power)}}}" if power else ""
+    return f"${digits}{scale}$" if math.isfinite(value) else "--"
+
+
+def _rounding(step: float, size: float) -> tuple[Callable[[float], str], str]:
+    """How to write numbers of this `size` to the second digit of `step`, and their power of ten."""
+    places = 1 - math.floor(math.log10(step))
+    power = 0 if places in _PLAIN_PLACES else math.floor(math.log10(size))
 
     def rounded(value: float) -> str:
         return f"{round(value / 10**power, places + power):z.{max(places + power, 0)}f}"
 
-    scale = rf" \times 10^{{{power}}}" if power else ""
-    spread = f"^{{+{rounded(upper - median)}}}_{{-{rounded(median - lower)}}}"
-    return [f"${rounded(median)}{spread}{scale}$", f"${rounded(best)}{scale}$"]
+    return rounded, rf" \times 10^{{{power}}}" if power else ""

@@ -3,23 +3,25 @@
 import copy
 import re
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 
-from jointfit._spectra import ALONE, ByName
+from jointfit._spectra import ALONE, ByName, named
 from jointfit._types import FloatArray
 from jointfit._validation import finite_number, one_of, suggestion
 from jointfit.errors import InputError, JointfitWarning
 from jointfit.fitting.likelihood import Likelihood
-from jointfit.inference.statistics import mean_and_deviation, quantiles
+from jointfit.inference.statistics import around
 from jointfit.results import display, latex
 from jointfit.results.aliases import resolved
-from jointfit.results.columns import Column, Formula, derived_column
+from jointfit.results.characters import in_ascii
+from jointfit.results.columns import Column, Estimates, tail_doubt
 from jointfit.results.curves import Curves
+from jointfit.results.derived import Formula, derived_column, unsampled_columns
 from jointfit.results.labels import paper_labels
 from jointfit.results.samples import samples_of
 from jointfit.results.stored_set import StoredSet
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
     from anesthetic import NestedSamples, Samples
 
 _Part = TypeVar("_Part")
+_SIDES = ("upper", "lower")
 _RUN_COLUMNS = (
     *("log_evidence", "log_evidence_error", "sampler", "sampler_version"),
     *("efficiency", "walks", "calls", "seconds"),
@@ -111,15 +114,22 @@ class Result:
         """The root mean square of the best fit's residuals, in kelvin."""
         return float(self._stored.summary.rms)
 
-    @cached_property
+    @property
     def samples(self) -> "NestedSamples":
         """The record of the nested runs, with the repeats merged, as anesthetic's `NestedSamples`.
 
         For parameters use `posterior`, and for the Kullback-Leibler divergence use `kl_divergence`.
         The nested run is less precise, may have integrated the noise level out, and only
-        approximates the weights under a smooth foreground that is integrated out.
+        approximates the weights under a smooth foreground that is integrated out. It warns if
+        it is known to be wrong.
         """
-        return self._stored.aliases.table(self._labelled(self._stored.samples), self.names)
+        if fault := self._stored.nested_fault():
+            self._warn([f"the nested run {fault}. For parameters use `posterior`, not `samples`"])
+        return self._samples
+
+    @cached_property
+    def _samples(self) -> "NestedSamples":
+        return self._stored.aliases.table(self._as_shown(self._stored.samples), self.names)
 
     @cached_property
     def posterior(self) -> "Samples":
@@ -127,7 +137,8 @@ class Result:
 
         It is your own copy: columns that you add stay in it, and nothing else sees a change.
         """
-        posterior = self._labelled(self._stored.posterior)
+        self._warn([self._stored.draws_doubt], stacklevel=4)
+        posterior = self._as_shown(self._stored.posterior)
         for name, column in self._stored.derived.items():
             posterior[name] = column.values
             posterior.set_label(name, f"${column.label}$")
@@ -157,9 +168,10 @@ class Result:
         ----------
         **formulas : callable
             By name. Each is given a DataFrame with a row for each draw and a column for each
-            parameter, and returns a number for each row. It may use those derived before it, and
-            the foreground's `coefficients`: ``a0`` for one spectrum, or ``a0_low`` for the one of
-            many that is called "low".
+            parameter, and returns a number for each row. It may use fixed and tied parameters,
+            those derived before it, and the foreground's `coefficients`: ``a0`` for one spectrum,
+            or ``a0_low`` for the one of many that is called "low". A column's ``mean``, ``std``,
+            ``median`` and ``quantile`` are those of the posterior.
 
         Returns
         -------
@@ -194,24 +206,32 @@ class Result:
         return Result(self.name, stored)
 
     def _derived(self, name: str, formula: Formula, columns: dict[str, Column]) -> Column:
-        aliases = self._stored.aliases
-        try:
-            return derived_column(name, lambda p: formula(aliases.table(p, columns)), columns)
-        except (KeyError, AttributeError) as error:
-            lacking = str(getattr(error, "name", None) or error.args[0])
-            # The coefficients take time and need the model, so they wait until they are asked for.
-            by_spectrum = self._coefficient_columns() if re.search(r"\ba\d+", lacking) else {}
-            own = {
-                "_".join(filter(None, [key, spectrum])): column
-                for spectrum, coefficients in by_spectrum.items()
-                for key, column in coefficients.items()
-            }
-            if own.keys() - columns.keys():
-                return self._derived(name, formula, own | columns)
-            hint = suggestion(lacking, [key for key in own if key.startswith(lacking)] or columns)
-            raise InputError(
-                f"{name} uses {lacking!r}, which is not a parameter. {hint}"
-            ) from error
+        """Columns other than the free and derived ones are added only if the formula lacks one."""
+        stored = self._stored
+
+        def aliased(table: "pd.DataFrame") -> Any:
+            return formula(stored.aliases.table(table, list(table.columns)))
+
+        while True:
+            try:
+                return derived_column(name, aliased, columns, stored.weights)
+            except (KeyError, AttributeError) as error:
+                lacking = str(getattr(error, "name", None) or error.args[0])
+                spectra, draws = list(named(self.spectrum)), len(stored.weights)
+                own = unsampled_columns(stored.description, spectra, stored.free, draws)
+                if re.search(r"\ba\d+", lacking):  # These take time, and need the model.
+                    own |= {
+                        "_".join(filter(None, [key, spectrum])): column
+                        for spectrum, coefficients in self._coefficient_columns().items()
+                        for key, column in coefficients.items()
+                    }
+                if own.keys() <= columns.keys():
+                    near = [key for key in columns if key.startswith(lacking)] or columns
+                    raise InputError(
+                        f"{name} uses {lacking!r}, which is not a parameter. "
+                        f"{suggestion(lacking, near)}"
+                    ) from error
+                columns = own | columns
 
     def _coefficient_columns(self) -> dict[str, dict[str, Column]]:
         observations = self._stored.joint.observations
@@ -226,6 +246,8 @@ class Result:
 
     def limit(self, parameter: str, level: float = 0.95, side: str = "upper") -> float:
         """A one-sided credible limit.
+
+        If too few draws lie beyond it, a warning gives the furthest level that they support.
 
         Parameters
         ----------
@@ -252,12 +274,16 @@ class Result:
         >>> result.limit("gaussian_amplitude") > result.limit("gaussian_amplitude", side="lower")
         True
         """
-        columns, level = self._stored.columns, _checked_level(level)
+        found = self._limit(parameter, _checked_level(level), side)
+        self._warn(self._doubts({parameter: (level, [side])}))
+        return found
+
+    def _limit(self, parameter: str, level: float, side: str) -> float:
+        columns = self._stored.columns
         column = columns[one_of("parameter", parameter, columns)]
         if column.is_periodic:
             raise InputError(f"{parameter} goes round a circle, so it has no one-sided limit.")
-        below = level if one_of("side", side, ("upper", "lower")) == "upper" else 1 - level
-        return float(quantiles(column.values, self._stored.weights, [below])[0])
+        return column.limit(self._stored.weights, level, one_of("side", side, _SIDES))
 
     def to_latex(
         self,
@@ -266,6 +292,7 @@ class Result:
         level: float = 0.68,
         parameters: Sequence[str] | None = None,
         labels: Mapping[str, str] | None = None,
+        limits: Mapping[str, str] | None = None,
     ) -> str:
         """A LaTeX table of each parameter's median, its asymmetric errors and its best fit.
 
@@ -279,6 +306,8 @@ class Result:
             The rows, in order. By default they are all the free and derived parameters.
         labels : mapping of str to str, optional
             LaTeX to show for any of them, such as ``{"gaussian_amplitude": "$A$ [K]"}``.
+        limits : mapping of str to {"upper", "lower"}, optional
+            The rows that give a 95% `limit` in place of the median and its errors.
 
         Returns
         -------
@@ -288,7 +317,8 @@ class Result:
         Raises
         ------
         InputError
-            If a parameter is unknown, or `level` is not between 0 and 1.
+            If a parameter is unknown, if `level` is not between 0 and 1, or if a limit is on a
+            phase or on a parameter that has no row.
         OSError
             If the file cannot be written.
 
@@ -297,18 +327,32 @@ class Result:
         >>> print(result.to_latex().splitlines()[2])
         Parameter & Median and 68\\% interval & Best fit \\\\
         """
-        columns = self._stored.columns
+        columns, estimates = self._stored.columns, self._stored.estimates(_checked_level(level))
         texts = paper_labels({name: each.label for name, each in columns.items()}, labels)
+        texts = {k: in_ascii(text, keep_unknown=k in (labels or {})) for k, text in texts.items()}
         asked = list(columns) if parameters is None else np.atleast_1d(parameters).tolist()
-        asked = resolved(asked, self._stored.aliases.among(columns))
-        shown = {name: columns[one_of("parameter", name, columns)] for name in asked}
-        table = latex.parameter_table(shown, texts, self._stored.weights, _checked_level(level))
+        aliases = self._stored.aliases.among(columns)
+        asked = resolved(asked, aliases)
+        shown = {name: estimates[one_of("parameter", name, columns)] for name in asked}
+        if not isinstance(sides := {} if limits is None else limits, Mapping):
+            raise InputError("limits must map names to sides, as in {'gaussian_sigma': 'upper'}.")
+        sides = {resolved(name, aliases): side for name, side in sides.items()}
+        found = {
+            one_of("row to limit", name, shown): (side, self._limit(name, latex.LIMIT_LEVEL, side))
+            for name, side in sides.items()
+        }
+        levels = {
+            k: (latex.LIMIT_LEVEL, [sides[k]]) if k in sides else (level, _SIDES) for k in shown
+        }
+        self._warn(self._doubts(levels))
+        table = latex.parameter_table(shown, texts, level, found)
         return display.saved(table, path)
 
     def summary(self, level: float = 0.68) -> "pd.DataFrame":
         """Each parameter's best value, moments and central credible interval.
 
-        A phase is measured around its circular mean, so its interval may pass 0 or 2 pi.
+        A phase is kept in one piece, so its interval may pass 0 or 2 pi. A warning says if few
+        draws are effective. With under ten, the deviation and the interval are NaN.
 
         Parameters
         ----------
@@ -331,21 +375,15 @@ class Result:
         >>> round(float(result.summary().loc["gaussian_amplitude", "median"]), 1)
         0.2
         """
+        table = self._table(_checked_level(level))
+        self._warn(self._doubts(dict.fromkeys(table.index, (level, _SIDES))))
+        return self._stored.aliases.table(table, self.names)
+
+    def _table(self, level: float) -> "pd.DataFrame":
         import pandas as pd
 
-        weights, level = self._stored.weights, _checked_level(level)
-        rows = {
-            name: (
-                each.best,
-                *mean_and_deviation(each.in_one_piece(weights), weights),
-                *each.interval(weights, level),
-                each.unit,
-            )
-            for name, each in self._stored.columns.items()
-        }
-        columns = ["best", "mean", "deviation", "median", "lower", "upper", "unit"]
-        table = pd.DataFrame.from_dict(rows, orient="index", columns=columns)
-        return self._stored.aliases.table(table, self.names)
+        rows = self._stored.estimates(level)
+        return pd.DataFrame(list(rows.values()), list(rows), list(Estimates._fields))
 
     @property
     def foreground(self) -> "ByName[pd.DataFrame]":
@@ -428,6 +466,27 @@ class Result:
         """The likelihood that was sampled. A loaded Python function is imported by its path."""
         return self._stored.problem.likelihood()
 
+    def _warn(self, doubts: Iterable[str | None], stacklevel: int = 3) -> None:
+        for doubt in filter(None, doubts):
+            warnings.warn(f"In {self.name!r}, {doubt}.", JointfitWarning, stacklevel=stacklevel)
+
+    def _doubts(self, asked: Mapping[str, tuple[float, Sequence[str]]]) -> list[str | None]:
+        """Of a level and its sides, for each of some columns."""
+        stored = self._stored
+        if stored.draws_doubt:
+            return [stored.draws_doubt]
+        return [tail_doubt(k, stored.columns[k], stored.weights, *own) for k, own in asked.items()]
+
+    def _as_shown(self, samples: Any) -> Any:
+        """A copy with the labels of the columns, and their phases in one piece."""
+        own = self._labelled(samples)
+        for name, centre in self._stored.phase_centres.items():
+            own[name] = around(own[name].to_numpy(), centre)
+        labels = [f"${column.label}$" for column in self._stored.free.values()]
+        if labels:
+            own.set_labels([*labels, *own.get_labels()[len(labels) :]], inplace=True)
+        return own
+
     def _labelled(self, samples: _Part) -> _Part:
         own: Any = copy.deepcopy(samples)
         own.label = self.name
@@ -450,8 +509,11 @@ class Result:
         return f"<Result {self._headline()}>"
 
     def _repr_html_(self) -> str:
-        table = self.summary().to_html(float_format="{:.4g}".format, border=0) if self.names else ""
-        doubts = [f"Warning: {text}." for text in self.warnings]
+        table, texts = "", self.warnings
+        if self.names:
+            table = self._table(0.68).to_html(float_format="{:.4g}".format, border=0)
+            texts += filter(None, [self._stored.draws_doubt])
+        doubts = [f"Warning: {text}." for text in texts]
         return display.html_lines([self._headline()]) + table + display.html_lines(doubts)
 
 

@@ -1,5 +1,6 @@
 """All that is stored of one model set. A `Result` shows it, and checks and plots work from it."""
 
+import math
 from collections import ChainMap
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -15,20 +16,29 @@ from jointfit.chains.record import Draws, Record
 from jointfit.chains.summary import Summary
 from jointfit.chains.tables import read_table
 from jointfit.diagnostics.insertion import combined_p_value
-from jointfit.diagnostics.wording import warnings_from
+from jointfit.diagnostics.wording import ALARM, warnings_from
 from jointfit.errors import InputError
 from jointfit.evidence.repeats import Combined, combine_lower_bounds, combine_repeats
+from jointfit.inference.statistics import around, phase_centre
 from jointfit.inference.verdict import doubts
 from jointfit.likelihoods.joint import JointLikelihood
 from jointfit.results.aliases import Aliases
-from jointfit.results.columns import Column
+from jointfit.results.columns import (
+    FEWEST_DRAWS,
+    Column,
+    Estimates,
+    effective_draws,
+    few_draws_doubt,
+)
 from jointfit.results.curves import Curves, read_curves
+from jointfit.results.labels import with_symbols
 from jointfit.results.samples import nested_samples, posterior_draws, posterior_samples
 from jointfit.samplers.options import Settings
 from jointfit.sets.specification import Specification
 from jointfit.spectrum import Spectrum
 
 _SPLIT = 0.1
+_MOST_NESTED_ERRORS, _USUAL_BIAS = 4.0, 0.2
 
 
 @dataclass
@@ -102,6 +112,21 @@ class StoredSet:
                 "repeats, for not being refined"
             )
 
+    def nested_fault(self) -> str | None:
+        """What is known to be wrong with the nested runs."""
+        runs = [record.summary for record in self.records]
+        if found := max(run.refinement.found if run.refinement else 0 for run in runs):
+            return f"missed part of the posterior, and its ln Z is {found:.1f} too low"
+        best, nested = self.evidence, self.nested_evidence
+        gap, noise = nested.log_evidence - best.log_evidence, math.hypot(best.error, nested.error)
+        if abs(gap) > _MOST_NESTED_ERRORS * noise + _USUAL_BIAS and not best.is_lower_bound:
+            return f"has an ln Z that is {gap:+.1f} from the refined one"
+        if (p_value := self.insertion_p_value) is not None and p_value < ALARM:
+            return f"fails the insertion-index test (p = {p_value:.1g})"
+        if self.summary.diagnostics.effective_samples is not None:
+            return "followed a stand-in for the likelihood, so its weights are only approximate"
+        return None
+
     @cached_property
     def samples(self) -> Any:
         return nested_samples(self.records)
@@ -123,14 +148,46 @@ class StoredSet:
     def weights(self) -> FloatArray:
         return self.draws.weights
 
+    @cached_property
+    def phase_centres(self) -> dict[str, float]:
+        """Of the phases that the ends of their priors cut in two."""
+        run = self.summary
+        centres = {
+            run.names[axis]: phase_centre(self.points[:, axis], self.weights, run.best_point[axis])
+            for axis in np.flatnonzero(run.periodic)
+        }
+        return {name: centre for name, centre in centres.items() if centre is not None}
+
+    @cached_property
+    def free(self) -> dict[str, Column]:
+        """The free parameters, with each phase in one piece."""
+        run = self.summary
+        labels = map(with_symbols, run.labels, run.names)
+        values = map(around, self.points.T, map(self.phase_centres.get, run.names))
+        is_logarithmic = ["log_uniform" in prior for prior in run.priors]
+        parts = labels, run.best_point, values, run.units, run.periodic, is_logarithmic
+        return dict(zip(run.names, map(Column, *parts), strict=True))
+
     @property
     def columns(self) -> dict[str, Column]:
         """The free parameters, and then the derived ones."""
-        run = self.summary
-        is_logarithmic = ["log_uniform" in prior for prior in run.priors]
-        parts = run.labels, run.best_point, self.points.T, run.units, run.periodic, is_logarithmic
-        free = dict(zip(run.names, map(Column, *parts), strict=True))
-        return self.aliases.mapping(free | dict(self.derived))
+        return self.aliases.mapping(self.free | dict(self.derived))
+
+    @cached_property
+    def effective_draws(self) -> float:
+        return effective_draws(self.free.values(), self.weights)
+
+    @property
+    def draws_doubt(self) -> str | None:
+        return few_draws_doubt(self.effective_draws)
+
+    def estimates(self, level: float) -> dict[str, Estimates]:
+        """Each column's estimates, with no spread if the draws are too few to show one."""
+        has_spread = self.effective_draws >= FEWEST_DRAWS
+        return {
+            name: column.estimates(self.weights, level, has_spread=has_spread)
+            for name, column in self.columns.items()
+        }
 
     @cached_property
     def coefficients(self) -> dict[str, dict[str, Column]]:
