@@ -13,7 +13,7 @@ from jointfit.chains.summary import RunLog
 from jointfit.checks.trials import Trial, check_path, run_trials, seed_for
 from jointfit.errors import InputError
 from jointfit.evidence.posterior import Posterior
-from jointfit.inference.statistics import mean_and_deviation, principal_angle, quantiles, unwrapped
+from jointfit.inference.statistics import mean_and_deviation, principal_angle, quantiles
 from jointfit.results.result import Result, stored_set
 from jointfit.samplers.seeds import Stream
 from jointfit.sets.specification import Specification
@@ -159,10 +159,10 @@ def tension(
                 )
     posterior = stored_set(result).posterior
     weights = posterior.get_weights()
-    columns = {free.name: posterior[free.name].to_numpy() for free in shared}
+    columns = {free.name: stored_set(result).columns[free.name].values for free in shared}
     # Every fit's phases are measured around those of the joint one.
     centres = {
-        free.name: float(np.average(unwrapped(columns[free.name], weights), weights=weights))
+        free.name: float(np.average(columns[free.name], weights=weights))
         if free.is_whole_circle
         else None
         for free in shared
