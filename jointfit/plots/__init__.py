@@ -12,10 +12,11 @@ from jointfit.plots.misfit import basis_scan, sign_patterns
 from jointfit.plots.orders import evidence_by_terms
 from jointfit.plots.posteriors import corner
 from jointfit.plots.regions import allowed_regions
-from jointfit.plots.spectra import foreground_change, joint_fit
+from jointfit.plots.spectra import averaged, foreground_change, joint_fit
 
 __all__ = [
     "allowed_regions",
+    "averaged",
     "basis_scan",
     "corner",
     "evidence_by_terms",

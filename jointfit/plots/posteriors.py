@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -17,26 +18,24 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLoca
 from jointfit._spectra import named as by_name
 from jointfit._types import FloatArray
 from jointfit._validation import one_of
-from jointfit.errors import InputError
+from jointfit.errors import InputError, JointfitWarning
 from jointfit.evidence.anesthetic import import_anesthetic
-from jointfit.inference.statistics import quantiles
+from jointfit.inference.statistics import around, phase_centre, quantiles
 from jointfit.noise.models import KINDS as NOISE_KINDS
 from jointfit.noise.models import described_terms
 from jointfit.plots.canvas import COLOURS, Sheet, figure_of, require
-from jointfit.plots.densities import density_curve, density_map
+from jointfit.plots.densities import bulk, density_curve, density_maps
 from jointfit.plots.text import all_shortened, legend, signed, widest
 from jointfit.results.aliases import resolved
-from jointfit.results.columns import Column
+from jointfit.results.columns import FEWEST_DRAWS, Column
 from jointfit.results.labels import paper_labels
 from jointfit.results.result import Result, stored_set
 from jointfit.sets.specification import described_for
 
 _SHOWN_MASS = (0.001, 0.999)
-_BULK_MASS = (0.02, 0.98)
 _CONTOURS, _SHADES = (0.95, 0.68), (0.2, 0.55)
 _HEADROOM = 1.1  # Above the peak of a curve, as in anesthetic's own panels.
 _NEGLIGIBLE_WEIGHT = 1e-6  # Relative to the largest.
-_PHASE_BINS = 24
 _MOST_NOISES = 6
 _TICK_MARGIN, _EDGE = 0.95, 0.15  # Inches.
 
@@ -49,23 +48,19 @@ class _Cloud:
 
     values: dict[str, FloatArray]
     weights: FloatArray
+    has_spread: bool
 
     @classmethod
     def of(cls, result: Result) -> _Cloud:
         stored = stored_set(result)
+        if doubt := stored.draws_doubt:
+            warnings.warn(f"In {result.name!r}, {doubt}.", JointfitWarning, stacklevel=3)
         weights = stored.weights
         kept = weights > _NEGLIGIBLE_WEIGHT * weights.max()
         values = {name: column.values[kept] for name, column in stored.columns.items()}
-        return cls(values, weights[kept] / weights[kept].sum())
-
-    def bulk(self, *names: str) -> _Cloud:
-        """Less any far tail in these parameters, which would blur their whole density estimate."""
-        kept = np.ones(len(self.weights), dtype=bool)
-        for name in names:
-            low, high = quantiles(self.values[name], self.weights, _BULK_MASS)
-            kept &= np.abs(self.values[name] - (low + high) / 2) <= 1.5 * (high - low)
-        values = {name: self.values[name][kept] for name in names}
-        return _Cloud(values, self.weights[kept] / self.weights[kept].sum())
+        return cls(
+            values, weights[kept] / weights[kept].sum(), stored.effective_draws >= FEWEST_DRAWS
+        )
 
 
 def corner(
@@ -79,7 +74,8 @@ def corner(
 
     Each set appears in the panels of the parameters that it has. A phase whose posterior
     straddles zero is drawn in one piece, so its axis may pass 0 or 2 pi. Outliers far beyond
-    the central 96% of a parameter are left out.
+    the central 96% of a parameter are left out. The densities are getdist's. A posterior with
+    under ten effective draws is marked with a cross, and a warning says so.
 
     Parameters
     ----------
@@ -116,10 +112,10 @@ def corner(
         parameters = usual_parameters([result for _, result in named]) or None
     parameters = resolved(parameters, stored_set(named[0][1]).aliases.among(columns))
     shown = _chosen_parameters(list(labels), parameters, axes)
-    clouds = [_Cloud.of(result) for _, result in named]
+    clouds = list(map(_Cloud.of, (result for _, result in named)))
     for name, column in columns.items():
         if column.is_periodic:
-            _join_phase(name, [cloud for cloud in clouds if name in cloud.values])
+            _join_phase(name, column.best, [cloud for cloud in clouds if name in cloud.values])
     limits = {name: _limits(name, clouds) for name in shown}
     entries = [
         label if cloud.values.keys() & shown else f"{label} (no free parameter here)"
@@ -197,23 +193,17 @@ def _chosen_parameters(known: list[str], parameters: Sequence[str] | None, axes:
     return list(dict.fromkeys(one_of("parameter", name, known) for name in asked))
 
 
-def _join_phase(name: str, clouds: list[_Cloud]) -> None:
-    """Cut the circle, for all sets alike, at zero or else where it is much emptier."""
-    phases = np.concatenate([cloud.values[name] for cloud in clouds]) % math.tau
-    weights = np.concatenate([cloud.weights for cloud in clouds]) / len(clouds)
-    mass, edges = np.histogram(phases, _PHASE_BINS, (0, math.tau), weights=weights)
-    beside_edge = mass + np.roll(mass, 1)
-    is_emptier = 2 * beside_edge.min() + 1e-4 < beside_edge[0]
-    cut = edges[beside_edge.argmin()] if is_emptier else 0.0
-    if weights @ ((phases - cut) % math.tau) + cut >= math.tau:
-        cut -= math.tau
+def _join_phase(name: str, best: float, clouds: list[_Cloud]) -> None:
+    """Cut the circle in the same place for all sets."""
+    phases = np.concatenate([cloud.values[name] for cloud in clouds])
+    centre = phase_centre(phases, np.concatenate([cloud.weights for cloud in clouds]), best)
     for cloud in clouds:
-        cloud.values[name] = (cloud.values[name] - cut) % math.tau + cut
+        cloud.values[name] = around(cloud.values[name], centre)
 
 
 def _limits(name: str, clouds: list[_Cloud]) -> tuple[float, float]:
-    bulks = [cloud.bulk(name) for cloud in clouds if name in cloud.values]
-    ends = [quantiles(bulk.values[name], bulk.weights, _SHOWN_MASS) for bulk in bulks]
+    own = [(cloud.values[name], cloud.weights) for cloud in clouds if name in cloud.values]
+    ends = [quantiles(x, weights * bulk(x, weights), _SHOWN_MASS) for x, weights in own]
     return float(np.min(ends)), float(np.max(ends))
 
 
@@ -221,7 +211,8 @@ def _padded(limits: tuple[float, float], scale: str) -> tuple[float, float]:
     low, high = limits
     if scale == "log":
         return low / 1.2, high * 1.2
-    return low - 0.04 * (high - low), high + 0.04 * (high - low)
+    margin = 0.04 * (high - low or abs(low) or 1.0)
+    return low - margin, high + margin
 
 
 def _new_panels(
@@ -280,33 +271,44 @@ def _inner_ticks(low: float, high: float, *, is_log: bool) -> FixedLocator:
     low, high = low + inset, high - inset
     locator = MaxNLocator(3, steps=[1, 2, 5, 10], integer=is_log, min_n_ticks=1 if is_log else 2)
     ticks = [tick for tick in locator.tick_values(low, high) if low <= tick <= high]
+    if is_log and len(ticks) < 2:  # One tick gives no scale.
+        thirds = [10**tick * step for tick in ticks for step in (0.3, 1, 3)]
+        return FixedLocator([tick for tick in thirds if 10**low <= tick <= 10**high])
     return FixedLocator([10**tick for tick in ticks] if is_log else ticks)
 
 
 def _draw(panels: _Panels, cloud: _Cloud, colour: str) -> None:
     layer = 1 + 1 / (1 + len(cloud.values))  # Larger sets tend to be broader, so they go beneath.
+    look: dict[str, Any] = {"color": colour, "zorder": layer}
     for (across, up), ax in panels.items():
         if across not in cloud.values or up not in cloud.values:
             continue
-        bulk = cloud.bulk(across, up)
         # A density is smoothed as it is shown, so over the logarithm on a logarithmic axis.
         x_scale, y_scale = ax.xaxis.get_transform(), ax.yaxis.get_transform()
-        x = x_scale.transform(bulk.values[across])
+        x = x_scale.transform(cloud.values[across])
         if across == up:
-            x, density = density_curve(x, bulk.weights)
             ax = getattr(ax, "twin", ax)  # anesthetic's diagonal panels have one for the density.
             ax.set_ylim(0, _HEADROOM)
-            ax.plot(x_scale.inverted().transform(x), density, color=colour, lw=1.5, zorder=layer)
-            continue
-        found = density_map(x, y_scale.transform(bulk.values[up]), bulk.weights)
-        ax.contourf(
-            x_scale.inverted().transform(found.x).reshape(found.x.shape),
-            y_scale.inverted().transform(found.y).reshape(found.y.shape),
-            found.density,
-            [*map(found.level_around, _CONTOURS), _HEADROOM],
-            colors=[to_rgba(colour, shade) for shade in _SHADES],
-            zorder=layer,
-        ).set(edgecolor=colour, linewidth=0.7, antialiased=True)
+        if not cloud.has_spread:
+            row = cloud.weights.argmax()
+            ax.plot(
+                cloud.values[across][row], 1 if across == up else cloud.values[up][row], "x", **look
+            )
+        elif across == up:
+            x, density = density_curve(x, cloud.weights)
+            ax.plot(x_scale.inverted().transform(x), density, lw=1.5, **look)
+        else:
+            y = y_scale.transform(cloud.values[up])
+            maps, levels = density_maps(x, y, cloud.weights, _CONTOURS)
+            for found in maps:
+                ax.contourf(
+                    x_scale.inverted().transform(found.x).reshape(found.x.shape),
+                    y_scale.inverted().transform(found.y).reshape(found.y.shape),
+                    found.density,
+                    [*levels, 2 * max(levels[-1], found.density.max())],
+                    colors=[to_rgba(colour, shade) for shade in _SHADES],
+                    zorder=layer,
+                ).set(edgecolor=colour, linewidth=0.7, antialiased=True)
 
 
 def _add_legend(first: Axes, entries: list[str]) -> None:

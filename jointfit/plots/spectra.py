@@ -1,4 +1,4 @@
-"""Curves against frequency: the parts of a fit, and the change in foreground between two."""
+"""Curves against frequency: the parts of a fit, and what several sets say together."""
 
 import itertools
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -162,13 +162,13 @@ def _draw_data(ax: Axes, parts: Parts) -> None:
 
 
 def _draw_with_bands(
-    ax: Axes, parts: Parts, curve: "pd.DataFrame", style: dict[str, Any]
+    ax: Axes, parts: Parts, curve: "pd.DataFrame", style: dict[str, Any], line: str = "best"
 ) -> Handle:
     look = {"color": style["color"], "alpha": _BAND_ALPHA, "lw": 0, "rasterized": parts.is_dense}
     for level in (95, 68):
         ax.fill_between(parts.frequency, curve[f"lower_{level}"], curve[f"upper_{level}"], **look)
     swatch = Patch(color=style["color"], alpha=2 * _BAND_ALPHA, linewidth=0)
-    return swatch, *ax.plot(parts.frequency, curve["best"], linewidth=1.5, **style)
+    return swatch, *ax.plot(parts.frequency, curve[line], linewidth=1.5, **style)
 
 
 def _draw_components(ax: Axes, parts: Parts) -> None:
@@ -235,6 +235,60 @@ _PANELS: dict[str, Callable[[Axes, Parts], None]] = {
     "components": _draw_components,
     "residuals": _draw_residuals,
 }
+
+
+def averaged(
+    comparison: Comparison, component: str, *, spectrum: str | None = None, ax: Axes | None = None
+) -> Figure:
+    """A component's median and its 68% and 95% bands, over all the sets by their probabilities.
+
+    It draws `Comparison.averaged`, in which the component is zero in a set that lacks it.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        From `compare`, `load` or `join`.
+    component : str
+        Its name, such as "flexknot".
+    spectrum : str, optional
+        Of many spectra, the name of the one to draw.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure that was drawn on.
+
+    Raises
+    ------
+    InputError
+        If the component or the spectrum is unknown, or if the sets cannot be averaged.
+
+    Examples
+    --------
+    >>> import jointfit as jf
+    >>> figure = jf.plots.averaged(comparison, "gaussian")
+    """
+    require("comparison", comparison, Comparison, "from compare or load")
+    bands = comparison.averaged(component)
+    best = str(comparison.table.index[0])
+    parts = Parts.of(comparison[best], spectrum)
+    curve = bands[parts.name] if isinstance(bands, Mapping) else bands
+    unit = TemperatureUnit.suiting(curve.to_numpy())
+    curve = unit.per_kelvin * curve
+
+    ax = one_panel(ax, 3.3)
+    ax.axhline(0, color=PALE, linewidth=0.8, zorder=0)
+    handles = [
+        _draw_with_bands(ax, parts, curve, {"color": COLOURS[0]}, "median"),
+        *ax.plot(parts.frequency, curve["best"], "--", color=INK, linewidth=0.9),
+    ]
+    ax.margins(x=0.01)
+    ax.set(xlabel=FREQUENCY_LABEL, ylabel=f"$T$ [{unit.name}]")
+    labels = ["median over the sets, 68% and 95%", f"best fit of “{shortened(best, 30)}”"]
+    legend_above(ax, handles, labels)
+    return figure_of(ax)
 
 
 def foreground_change(

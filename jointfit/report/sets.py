@@ -1,11 +1,13 @@
 """What the page says about each finished set."""
 
 import math
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 from jointfit import plots
 from jointfit._spectra import ALONE
+from jointfit.errors import JointfitWarning
 from jointfit.plots.posteriors import usual_parameters
 from jointfit.report.images import Image, embedded
 from jointfit.results.comparison import Comparison
@@ -34,6 +36,7 @@ class Section:
     result: Result
     parameters: list[ParameterRow]
     picture: Image | None
+    doubt: str | None  # Of the draws behind the parameters.
 
 
 def sections(comparison: Comparison) -> list[Section]:
@@ -50,7 +53,8 @@ def sections(comparison: Comparison) -> list[Section]:
                 else "Residuals by spectrum"
             )
             picture = embedded(plots.joint_fit(result), f"{shown} of {name}.")
-        made.append(Section(name, result, rows, picture))
+        doubt = stored_set(result).draws_doubt if place < MOST_SUMMARIES and rows else None
+        made.append(Section(name, result, rows, picture, doubt))
     return made
 
 
@@ -75,7 +79,8 @@ def _corner(shown: dict[str, Result], parameters: list[str]) -> Image:
     text = f"Posteriors of {', '.join(shown)}, with contours around 68% and 95%."
     if too_many:
         text += f" These are the first {_MOST_CORNER_PARAMETERS} of {len(parameters)} parameters."
-    return embedded(plots.corner(shown, parameters=chosen), text)
+    with warnings.catch_warnings(action="ignore", category=JointfitWarning):  # The page tells it.
+        return embedded(plots.corner(shown, parameters=chosen), text)
 
 
 def foreground_change(comparison: Comparison) -> Image | None:
@@ -102,13 +107,10 @@ def _summarised(result: Result) -> list[ParameterRow]:
     if not result.names:
         return []
     rows = []
-    for name, row in result.summary().iterrows():
-        best, mean, deviation, median, lower, upper = (
-            _rounded(row[key], row["deviation"])
-            for key in ("best", "mean", "deviation", "median", "lower", "upper")
-        )
+    for name, row in stored_set(result).estimates(0.68).items():
+        best, mean, deviation, median, lower, upper = (_rounded(n, row.deviation) for n in row[:6])
         spread = (f"{mean} ± {deviation}", median, f"{lower} to {upper}")
-        rows.append(ParameterRow(str(name), row["unit"], best, spread))
+        rows.append(ParameterRow(name, row.unit, best, () if math.isnan(row.deviation) else spread))
     return rows
 
 
