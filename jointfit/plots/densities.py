@@ -21,12 +21,12 @@ _GAP = 0.05  # What parts two peaks, as a share of their span.
 _PEAK_MASS, _PEAK_DRAWS = 0.005, 20  # The least that makes a peak.
 _STEPS = (np.arange(1000) + 0.5) / 1000  # A gap holds less of the mass than one of these.
 _BULK_MASS = (0.02, 0.98)
-_FAINTEST = 1e-4  # Of a peak. Among lone draws, a contour's height would be zero.
+_FAINTEST = 1e-6  # Of a peak. It keeps contours apart, and above zero, among lone draws.
 _THIN = 0.9  # The correlation of a thin ridge.
 _OWN_SHARE = 0.025  # Of the density at a typical draw: the most that should be its own.
 _SHARPENING = 1.5  # What getdist's correction of bias does to the height of a kernel.
 _RIM_MASS, _RIM_DRAWS, _CUT_OFF = 0.005, 5, 0.3
-_JITTER, _LEAST_WIDTH = 1e-4, 1e-9  # Of the spread, and of the values. Equal ones have no density.
+_JITTER, _LEAST_WIDTH = 1e-4, 1e-12  # Of the spread, and of the values. Equal ones have no density.
 
 
 class DensityMap(NamedTuple):
@@ -60,9 +60,8 @@ def density_maps(
     outside = max(0.0, 1 - inside.sum())  # Far tails, which lie beyond every contour.
     below = [max(0.0, 1 - share - outside) / (1 - outside) for share in shares]
     least = _FAINTEST * min(each.density.max() for each in maps)
-    return list(maps), np.maximum(
-        quantiles(np.concatenate(heights), inside, below), least * np.arange(1, len(shares) + 1)
-    )
+    levels = quantiles(np.concatenate(heights), inside, below)
+    return list(maps), levels + least * np.arange(1, len(shares) + 1)
 
 
 def bulk(values: FloatArray, weights: FloatArray) -> BoolArray:
@@ -132,8 +131,8 @@ def _smoothed(samples: Any) -> tuple[Any, FloatArray]:
 
 def _jittered(points: FloatArray, weights: FloatArray) -> FloatArray:
     means, spreads = np.transpose([mean_and_deviation(values, weights) for values in points.T])
-    widths = np.where(spreads > 0, spreads * _JITTER, _LEAST_WIDTH)
-    widths = np.maximum(widths, _LEAST_WIDTH * _JITTER * np.abs(means))
+    widths = np.maximum(_JITTER * spreads, _LEAST_WIDTH * np.abs(means))
+    widths[widths == 0] = _LEAST_WIDTH
     return np.asarray(points + widths * np.random.default_rng(0).standard_normal(points.shape))
 
 

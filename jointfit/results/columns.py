@@ -69,8 +69,9 @@ def few_draws_doubt(count: float) -> str | None:
     if count >= _FEW_DRAWS:
         return None
     outcome = "too few to give any spread" if count < FEWEST_DRAWS else "so its spreads are rough"
+    draws = "1 effective draw" if round(count) == 1 else f"{count:.0f} effective draws"
     return (
-        f"the posterior rests on only {count:.2g} effective draws, {outcome}. Widen any prior "
+        f"the posterior rests on only {draws}, {outcome}. Widen any prior "
         "that cuts it off, or run it with more live points or a smaller precision"
     )
 

@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from matplotlib.path import Path
 
 import jointfit as jf
 import problems
@@ -44,13 +45,35 @@ def test_each_set_is_drawn_where_it_has_parameters(comparison, read):
 
 def test_a_phase_that_straddles_zero_is_in_one_piece(ripples, read):
     result = ripples["ripple"]
-    phases, weights = result.samples["sinusoid_phase"].to_numpy(), result.samples.get_weights()
-    assert 0.02 < np.average(phases > math.pi, weights=weights) < 0.98
+    phases, weights = result.posterior.sinusoid_phase.to_numpy(), result.posterior.get_weights()
+    assert 0.02 < np.average(phases % math.tau > math.pi, weights=weights) < 0.98
     figure = jf.plots.corner(result, parameters=["sinusoid_phase"])
     read(figure)
     low, high = figure.axes[0].get_xlim()
     assert high - low < 1
     assert low < result.summary().at["sinusoid_phase", "median"] < high
+
+
+def test_the_contours_of_a_phase_hold_their_shares(ripples):
+    result = ripples["ripple"]
+    (contours,) = jf.plots.corner(result).axes[1].collections
+    points, weights = result.posterior.to_numpy()[:, :2], result.posterior.get_weights()
+    shares = [
+        np.average(Path(path.to_polygons()[0]).contains_points(points), weights=weights)
+        for path in contours.get_paths()
+    ]
+    assert shares == pytest.approx([0.95, 0.68], abs=0.02)
+
+
+def test_constants_and_counts_can_be_drawn(comparison, read):
+    result = comparison["trough"].derive(
+        centre=lambda p: p.gaussian_centre,
+        deep=lambda p: p.gaussian_amplitude > 0.12,
+        excess=lambda p: np.maximum(p.gaussian_amplitude - 0.12, 0),
+    )
+    figure = jf.plots.corner(result)
+    assert "75" in read(figure)
+    assert all(ax.lines or ax.collections for ax in figure.axes)
 
 
 def test_a_posterior_over_decades_has_a_log_axis_and_long_labels_fit(ripples, read):

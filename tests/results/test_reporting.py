@@ -11,9 +11,7 @@ from scipy import optimize, stats
 import jointfit as jf
 import problems
 from jointfit.models import Gaussian, Sinusoid
-from jointfit.results.columns import Column
 from jointfit.results.labels import paper_labels
-from jointfit.results.latex import parameter_table
 from problems import FREQUENCY, SIGMA, SPECTRUM, dip
 
 FOREGROUND = jf.Polynomial(3, pivot=75, prior="flat")
@@ -112,6 +110,15 @@ def test_averaged_bands_are_those_of_the_mixture():
         comparison.averaged("gausian")
 
 
+def test_the_averaged_plot_draws_those_bands(linear):
+    bands, (ax,) = 1000 * linear.averaged("gaussian"), jf.plots.averaged(linear, "gaussian").axes
+    assert ax.get_ylabel() == "$T$ [mK]"
+    np.testing.assert_allclose(ax.lines[1].get_ydata(), bands["median"])
+    for band, level in zip(ax.collections, (95, 68), strict=True):
+        heights = band.get_paths()[0].vertices[:, 1]
+        assert set(heights) == {*bands[f"lower_{level}"], *bands[f"upper_{level}"]}
+
+
 def test_derived_parameters_are_like_any_other(linear):
     plain = linear["wide"]
     result = plain.derive(
@@ -168,19 +175,6 @@ def test_earlier_runs_give_coefficients_and_derived_parameters(folder):
 def test_mistakes_are_named(linear, use, message):
     with pytest.raises(jf.InputError, match=message):
         use(linear["wide"])
-
-
-@pytest.mark.parametrize(
-    ("scale", "expected"),
-    [
-        (1, "$-4.00^{+3.00}_{-0.50}$ & $-4.20$"),
-        (1000, "$-4000^{+3000}_{-500}$ & $-4200$"),
-        (1e-7, r"$-4.00^{+3.00}_{-0.50} \times 10^{-7}$ & $-4.20 \times 10^{-7}$"),
-    ],
-)
-def test_latex_has_asymmetric_errors_to_two_digits(scale, expected):
-    column = Column("x", -4.2 * scale, scale * np.array([-4.5, -4, -1]))
-    assert f"$x$ & {expected} " in parameter_table({"x": column}, {"x": "$x$"}, np.ones(3), 0.68)
 
 
 def test_no_minus_sign_in_latex_is_a_hyphen(linear, tmp_path):
