@@ -155,6 +155,12 @@ class TestDerived:
                     x=lambda p, f=statistic: p.gaussian_amplitude - f(p.gaussian_amplitude)
                 )
 
+    def test_a_pinned_knot_has_the_name_that_it_would_have_if_free(self):
+        knots = jf.models.FlexKnot(0, last=0.25)
+        result = problems.compare({"knots": knots}, sampler="batch", refine=False)["knots"]
+        rise = result.derive(rise=lambda p: p.flexknot_temperature_1 - p.flexknot_temperature_0)
+        assert rise.summary().best["rise"] == 0.25 - result.best_fit["flexknot_temperature_0"]
+
     def test_fixed_and_tied_parameters_need_no_model(self, tmp_path):
         tilt = jf.models.Function(lambda nu, k: k * nu, name="tilt", k=jf.Tied("b_sigma"))
         first = Gaussian((0, 0.3), 75, 4, name="a").each()
