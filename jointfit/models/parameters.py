@@ -242,4 +242,4 @@ def log_frequency_ratio(frequency: FloatArray, pivot: float | None) -> FloatArra
 
 def tex_text(text: str) -> str:
     """Upright TeX for a user's text, which matplotlib and a getdist file can hold too."""
-    return rf"\mathrm{{{text.translate(_TEX)}}}"
+    return rf"\mathrm{{{' '.join(text.split()).translate(_TEX)}}}"
