@@ -110,7 +110,8 @@ def _smoothed(samples: Any) -> tuple[Any, FloatArray]:
     A draw's own bump would lift it into a contour that fresh draws miss. The bumps are large where
     a spike sets the kernel for a broad floor, and the kernel is then widened.
     """
-    choose, kernel = samples.getAutoBandwidth2D, []
+    choose = samples.getAutoBandwidth2D
+    kernel: list[float] = []  # Its two widths and their correlation.
 
     def remembered(*arguments: Any, **options: Any) -> list[float]:
         kernel[:] = kernel or choose(*arguments, **options)

@@ -136,7 +136,9 @@ def test_derived_parameters_are_like_any_other(linear):
     assert list(plain.summary().index) == ["gaussian_amplitude"]
 
 
-@pytest.mark.parametrize("folder", sorted(STORED.glob("format-*/")), ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "folder", sorted(run.parent for run in STORED.glob("*/run.json")), ids=lambda path: path.name
+)
 def test_earlier_runs_give_coefficients_and_derived_parameters(folder):
     checked = 0
     for result in jf.load(folder).values():
