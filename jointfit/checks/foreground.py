@@ -154,7 +154,7 @@ def _rescaled(problem: Specification, factor: float) -> Specification:
         if isinstance(prior := foreground.prior, str | None):
             return foreground
         normals = one_for_each(prior, foreground.terms)
-        return replace(foreground, prior=[Normal(each.mean, factor * each.sd) for each in normals])
+        return foreground.with_prior([Normal(each.mean, factor * each.sd) for each in normals])
 
     given = problem.foreground
     if all(isinstance(each.prior, str | None) for each in named(given).values()):

@@ -135,8 +135,9 @@ def injection_test(
     """Add models and noise drawn from the prior to the best-fit foreground, and fit each spectrum.
 
     This shows whether the parameters come back without bias, and with fair error bars. An
-    integrated foreground is drawn afresh from its posterior at the best fit. The runs are stored
-    and resumed as those of `null_test` are.
+    integrated foreground is drawn afresh from its posterior at the best fit, and a
+    `LinearForeground` from its normal prior if it has one. The runs are stored and resumed
+    as those of `null_test` are.
 
     Parameters
     ----------
@@ -212,6 +213,7 @@ def _skies(stored: StoredSet, generator: np.random.Generator) -> dict[str, Float
         if factor.is_integrated:
             drawn = factor.draw_foregrounds(point, generator)
             skies |= {name: rows[0] for name, rows in zip(factor.names, drawn, strict=True)}
+            skies |= factor.draw_from_prior(generator)
     return skies
 
 
@@ -234,20 +236,24 @@ def _recovery(
         outcome["errors"][name] = float(principal_angle(mean - true) if periodic else mean - true)
         outcome["deviations"][name] = deviation
         outcome["ranks"][name] = float(weights[values < true].sum())
-    return outcome | {"absorbed": _absorbed(posterior.joint, components, skies)}
+    return outcome | {"absorbed": _absorbed(posterior.joint, truth, components, skies)}
 
 
 def _absorbed(
     joint: JointLikelihood,
+    truth: FloatArray,
     components: dict[str, dict[str, FloatArray]],
     skies: dict[str, FloatArray],
 ) -> dict[str, float | None]:
     """For each component, over all the spectra that it is in."""
     pairs: dict[str, list[FloatArray]] = {}
-    for each in joint.observations:
-        for component, curve in components[each.name].items():
-            fit = each.foreground.fit(each.spectrum.with_temperature(skies[each.name] + curve))
-            pairs.setdefault(component, []).append(np.array([fit.residuals, curve]))
+    for factor, theta in joint.by_factor(truth):
+        own = [components[name] for name in factor.names]
+        under = [skies[name] for name in factor.names]
+        for component in dict.fromkeys(key for each in own for key in each):
+            curves = [each.get(component, 0 * sky) for each, sky in zip(own, under, strict=True)]
+            left = factor.left_of(curves, under, theta)
+            pairs.setdefault(component, []).append(np.array([np.hstack(left), np.hstack(curves)]))
     sizes = {key: np.sqrt(np.mean(np.hstack(own) ** 2, axis=1)) for key, own in pairs.items()}
     # Below this, the fit's rounding error is all that would be measured.
     least = 1e-10 * max(np.abs(sky).max() for sky in skies.values())

@@ -85,6 +85,8 @@ def null_test(
 ) -> NullTest:
     """Simulate spectra from the best fit of `null`, and compare the two sets on each of them.
 
+    A `LinearForeground` with a normal prior is drawn from that for each, in place of its fit.
+
     The runs use the sampler settings of `signal`, and by default its seed. They are stored in
     its folder, so the call resumes, and a larger `simulations` adds to what is there.
 
@@ -136,7 +138,12 @@ def null_test(
     def trial(role: str, number: int) -> Trial:
         generator = Stream(base_seed, "null test", number).generator()
         noise = without.joint.draw_noise(best_point, generator)
-        problem = problems[role].with_temperatures({k: truths[k] + noise[k] for k in truths})
+        temperatures = {name: truths[name] + noise[name] for name in truths}
+        # A flexible sky that is fitted with no signal takes up part of any that is there.
+        for factor in without.joint.factors:
+            for name, sky in factor.draw_from_prior(generator).items():
+                temperatures[name] += sky - without.curves[name].foreground["best"].to_numpy()
+        problem = problems[role].with_temperatures(temperatures)
         stream = Stream(base_seed, f"null test, {role}", number)
         return Trial(problem, stream, log_evidence)
 

@@ -14,6 +14,7 @@ from jointfit.checks.trials import Trial, check_path, run_trials, seed_for
 from jointfit.errors import InputError
 from jointfit.evidence.posterior import Posterior
 from jointfit.inference.statistics import mean_and_deviation, principal_angle, quantiles
+from jointfit.models import Component
 from jointfit.results.result import Result, stored_set
 from jointfit.samplers.seeds import Stream
 from jointfit.sets.specification import Specification
@@ -131,7 +132,7 @@ def tension(
     Raises
     ------
     InputError
-        If no free parameter is shared by two spectra.
+        If no free parameter is shared by two spectra, or if they share a foreground.
 
     Examples
     --------
@@ -144,13 +145,22 @@ def tension(
     [('a', 'gaussian_amplitude'), ('b', 'gaussian_amplitude')]
     """
     whole = stored_set(result).joint
+    if any(
+        len(factor.names) > 1 and factor.observations[0].foreground.terms
+        for factor in whole.factors
+    ):
+        raise InputError(
+            f"The spectra of {result.name!r} share one sky, so a tension has no meaning: fitted "
+            "alone, each would have a sky of its own. To see whether they agree on a component, "
+            "compare the set with one that has .each() on it."
+        )
     shared = [free for free in whole.space.free if len(free.spectra) > 1]
     if not shared:
         raise InputError(
             f"Set {result.name!r} has no free parameter that two spectra share, so there is "
             "nothing for them to disagree on."
         )
-    for free in shared:
+    for free in (each for each in shared if isinstance(each.owner, Component)):
         for each in (each for each in whole.observations if each.name in free.spectra):
             if free.owner.name not in each.parts:
                 raise InputError(

@@ -10,17 +10,28 @@ from typing import Any, TypeVar
 
 from jointfit import foregrounds, models
 from jointfit._spectra import ByName
-from jointfit._validation import one_of, suggestion
+from jointfit._validation import one_of, suggestion, switch
 from jointfit.config.entry import Entry
-from jointfit.config.files import array_value, network_folder, scaling_tables, template_arrays
-from jointfit.models.modifiers import MODIFIERS, modifiers_in
+from jointfit.config.files import (
+    array_value,
+    network_folder,
+    scaling_tables,
+    table_arguments,
+    template_arrays,
+)
+from jointfit.models.modifiers import MODIFIERS, Scaled, modifiers_in
 from jointfit.noise import models as noise
 from jointfit.sets.specification import BY_NAME
 
 _Built = TypeVar("_Built")
 
 # The kinds with arguments that come from files. Each reader takes its keys out of the parts.
-_FILE_ARGUMENTS = {"template": template_arrays, "globalemu": network_folder}
+_FILE_ARGUMENTS: dict[str, Callable[[Entry, dict[str, Entry]], dict[str, Any]]] = {
+    "template": template_arrays,
+    "globalemu": network_folder,
+    "linear_foreground": table_arguments,
+    "sky_regions": table_arguments,
+}
 # The modifiers whose YAML is more than their description.
 _MODIFIER_READERS = {"scaled": scaling_tables, "on": Entry.texts}
 
@@ -33,15 +44,35 @@ def by_name(build: Callable[[Entry], _Built], entry: Entry) -> ByName[_Built]:
 
 
 def build_foreground(entry: Entry) -> foregrounds.Foreground:
-    return _build(entry, entry.mapping(), foregrounds.KINDS, default="smooth")
+    parts, kinds = (
+        entry.mapping(),
+        dict[str, Callable[..., foregrounds.Foreground]](foregrounds.KINDS),
+    )
+    if "curves" in parts:
+        kinds[foregrounds.LinearForeground.kind] = foregrounds.LinearForeground.from_simulations
+    scaled = parts.pop(Scaled.key, None)
+    foreground = _build(entry, parts, kinds, default="smooth", other_keys=[Scaled.key])
+    if scaled:
+        for table in scaling_tables(scaled, "offset"):
+            with scaled.blamed():
+                foreground = foreground.scaled(**table)
+    return foreground
 
 
 def build_noise(entry: Entry) -> noise.Noise:
     """One term, or the sum of a list of them."""
     items = (entry.is_list and entry.items()) or [entry]
-    terms: list[noise.Noise] = [_build(i, i.mapping(), noise.KINDS, default="white") for i in items]
+    terms: list[noise.Noise] = list(map(_noise_term, items))
     with entry.blamed():
         return sum(terms[1:], terms[0])
+
+
+def _noise_term(entry: Entry) -> noise.Noise:
+    parts = entry.mapping()
+    shared = parts.pop(noise.SHARED, None)
+    term = _build(entry, parts, noise.KINDS, default="white", other_keys=[noise.SHARED])
+    with (shared or entry).blamed():
+        return term.shared() if shared and switch(noise.SHARED, shared.value()) else term
 
 
 def build_component(entry: Entry) -> models.Component:

@@ -1,7 +1,7 @@
 """A value in a YAML file that knows where it stands, so that every error can say so."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -24,6 +24,7 @@ class Entry:
     """One node of a file, with its line and the keys that lead to it.
 
     `files_read` is shared by all entries of a file: an account of each data file that they name.
+    So is `spectrum_names`, which reads the spectra if nothing has yet.
     """
 
     file: Path
@@ -31,6 +32,7 @@ class Entry:
     line: int
     keys: str = ""
     files_read: list[str] = field(default_factory=list, compare=False)
+    spectrum_names: Callable[[], list[str]] = field(default=list, compare=False)
 
     @property
     def is_mapping(self) -> bool:

@@ -7,6 +7,7 @@ from jointfit._channels import as_ranges
 from jointfit._types import FloatArray
 from jointfit._validation import one_of
 from jointfit.config.entry import Entry
+from jointfit.config.tables import AXES, table_value
 from jointfit.reading import read_spectrum
 from jointfit.reading.arrays import read_array
 from jointfit.reading.options import MATRICES, OPTION_NAMES, checked_options
@@ -86,13 +87,16 @@ def network_folder(entry: Entry, parts: dict[str, Entry]) -> dict[str, Any]:
         return {"folder": _NETWORKS[one_of("dataset", name, _NETWORKS)]()}
 
 
-def scaling_tables(entry: Entry) -> list[dict[str, Any]]:
-    """The frequency and factor of each table under `scaled`."""
-    return [_scaling_table(item) for item in (entry.items() if entry.is_list else [entry])]
+def scaling_tables(entry: Entry, *optional: str) -> list[dict[str, Any]]:
+    """The frequency and factor of each table under `scaled`, with any `optional` tables."""
+    return [
+        _scaling_table(item, optional) for item in (entry.items() if entry.is_list else [entry])
+    ]
 
 
-def _scaling_table(entry: Entry) -> dict[str, Any]:
-    parts = entry.mapping(("frequency", "factor", "path"))
+def _scaling_table(entry: Entry, optional: tuple[str, ...]) -> dict[str, Any]:
+    parts = entry.mapping(("frequency", "factor", "path", *optional))
+    others = table_arguments(entry, {key: parts.pop(key) for key in optional if key in parts})
     if list(parts) == ["path"]:
         table = _plain_numbers(parts["path"])
         if table.shape[1:] != (2,):
@@ -104,16 +108,25 @@ def _scaling_table(entry: Entry) -> dict[str, Any]:
             f"{entry.keys}: {parts['path'].path().name}: factor {_span(factor)}, "
             f"at {_span(frequency)} MHz"
         )
-        return {"frequency": frequency, "factor": factor}
-    if parts.keys() != {"frequency", "factor"}:
+        return {"frequency": frequency, "factor": factor} | others
+    if parts.keys() != {"frequency", "factor"} or any(part.is_empty for part in parts.values()):
         raise entry.error("Give a frequency and a factor, or the path of a file that holds both.")
-    factor = parts["factor"].value()
-    if isinstance(factor, str):
-        factor = _plain_numbers(parts["factor"])
-        entry.files_read.append(
-            f"{entry.keys}: {parts['factor'].path().name}: factor {_span(factor)}"
-        )
-    return {"frequency": array_value(parts["frequency"], "frequency"), "factor": factor}
+    return table_arguments(entry, parts) | others
+
+
+def frequency_value(entry: Entry) -> Any:
+    """Those of a table's rows."""
+    is_archive = entry.is_mapping or str(entry.value()).lower().endswith(".npz")
+    return table_value(entry, "frequency") if is_archive else array_value(entry, "frequency")
+
+
+def table_arguments(_: Entry, parts: dict[str, Entry]) -> dict[str, Any]:
+    """The arguments that are tables by frequency."""
+    return {
+        key: frequency_value(part) if key == "frequency" else table_value(part, key)
+        for key, part in parts.items()
+        if key in AXES and not part.is_empty
+    }
 
 
 def _plain_numbers(entry: Entry) -> FloatArray:

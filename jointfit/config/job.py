@@ -5,7 +5,8 @@ from __future__ import annotations
 import re
 import warnings
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from jointfit.config.sets import PlacedSet, build_sets
 from jointfit.config.source import build_spectrum
 from jointfit.errors import JointfitWarning
 from jointfit.fitting.likelihood import Likelihood
-from jointfit.foregrounds import Foreground, Polynomial
+from jointfit.foregrounds import Foreground, LinearForeground, Polynomial
 from jointfit.foregrounds.whitening import Whitening
 from jointfit.noise.models import Noise
 from jointfit.reading.options import FilePath
@@ -101,23 +102,31 @@ def read_job(likelihood_file: FilePath, models_file: FilePath, data: FilePath | 
     >>> job.foreground, list(job.sets)
     (Smooth(terms=6), ['none'])
     """
-    likelihood = read_document(Path(likelihood_file))
-    sections = _likelihood_sections(likelihood)
+
+    @cache
+    def spectra() -> ByName[Spectrum]:
+        """As late as can be, so that a slip of the pen is reported before any long read."""
+        spectrum = build_spectrum(sections["spectrum"], data)
+        numbered = {*_numbered_names(likelihood), *_numbered_names(models)}
+        is_stack = sections["spectrum"].is_mapping and isinstance(spectrum, Mapping)
+        if is_stack and not numbered <= named(spectrum).keys():
+            # Files that call a labelled stack's spectra index_0 and so on keep those names.
+            return {f"index_{index}": each for index, each in enumerate(named(spectrum).values())}
+        return spectrum
+
+    def document(file: FilePath) -> Entry:
+        return replace(read_document(Path(file)), spectrum_names=lambda: [*named(spectra())])
+
+    likelihood = document(likelihood_file)
+    sections, models = _likelihood_sections(likelihood), document(models_file)
     given = sections.get("foreground")
     foreground = None if given is None or given.is_empty else by_name(build_foreground, given)
     noise = by_name(build_noise, sections["noise"])
     options = _run_options(sections.get("sampling"))
-    models = read_document(Path(models_file))
     sets = build_sets(models)
     if not all(placed.model_set.foreground for placed in sets.values()):
         likelihood.mapping(required=["foreground"])
-    # Last, so that a slip of the pen is reported before any download or long read.
-    spectrum = build_spectrum(sections["spectrum"], data)
-    numbered = {*_numbered_names(likelihood), *_numbered_names(models)}
-    is_stack = sections["spectrum"].is_mapping and isinstance(spectrum, Mapping)
-    if is_stack and not numbered <= named(spectrum).keys():
-        # Files that call a labelled stack's spectra index_0 and so on keep those names.
-        spectrum = {f"index_{index}": each for index, each in enumerate(named(spectrum).values())}
+    spectrum = spectra()
     launch = detect_launch()
     if not options.get("quiet") and not (launch and launch.rank):
         for account in likelihood.files_read + models.files_read:
@@ -185,4 +194,7 @@ def _check_foreground(foreground: ByName[Foreground], given: ByName[Spectrum]) -
     spectra = named(given)
     for name, own in for_each(foreground, spectra).items():
         with about_spectrum(name):
-            own.prepare(spectra[name], Whitening.of(spectra[name]))
+            if isinstance(own, LinearForeground):  # It may be fitted only together with others.
+                own.in_spectrum(name).design(spectra[name])
+            else:
+                own.in_spectrum(name).prepare(spectra[name], Whitening.of(spectra[name]))

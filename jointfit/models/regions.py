@@ -120,13 +120,17 @@ class SkyRegions(Component, CompiledTerm):
         for index, column in zip([*arguments, 0.0], self._columns(program.frequency), strict=True):
             _add_power_law(program, index, column, self.pivot)
 
+    @staticmethod
+    def described_indices(description: Description) -> Description:
+        """The prior of each index by its name, from what `describe` gave."""
+        return {f"index_{n}": each for n, each in enumerate(description["index"][BY_REGION])}
+
     def _columns(self, frequency: FloatArray) -> FloatArray:
         """A row for each region, and then one for the offset."""
         return np.vstack([self._weights.at(frequency).T, np.full(len(frequency), self.offset)])
 
     def _described_priors(self) -> Description:
-        first, *others = each = list(super()._described_priors().values())
-        return {"index": first if all(other == first for other in others) else {BY_REGION: each}}
+        return {"index": {BY_REGION: list(super()._described_priors().values())}}
 
     def _settings(self) -> dict[str, Any]:
         tables = {

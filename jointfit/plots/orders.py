@@ -87,6 +87,7 @@ def families(comparison: Comparison) -> list[dict[int, str]]:
             continue
         if isinstance(rest.get("prior"), list):  # Its length differs too.
             del rest["prior"]
+        rest.pop("columns", None)  # So do those of a LinearForeground.
         key = json.dumps(description | {"foreground": rest}, sort_keys=True)
         found.setdefault(key, {}).setdefault(terms, name)
     return [line for line in found.values() if len(line) > 1]

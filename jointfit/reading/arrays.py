@@ -147,7 +147,7 @@ def _refuse_transpose(transpose: bool | None) -> None:
         raise InputError("transpose does not apply to named arrays. Leave it out.")
 
 
-def npz_tables(path: Path, options: Mapping[str, Any]) -> dict[str, Table]:
+def _npz_arrays(path: Path) -> dict[str, Stored]:
     @contextmanager
     def member(name: str) -> Iterator[IO[bytes]]:
         with zipfile.ZipFile(path) as archive, archive.open(name) as stream:
@@ -157,7 +157,11 @@ def npz_tables(path: Path, options: Mapping[str, Any]) -> dict[str, Table]:
         names = [name for name in archive.namelist() if name.endswith(".npy")]
     if not names:
         raise InputError("The file is a spreadsheet or a zip archive. Save the table as CSV.")
-    arrays = {name.removesuffix(".npy"): _stored_npy(partial(member, name)) for name in names}
+    return {name.removesuffix(".npy"): _stored_npy(partial(member, name)) for name in names}
+
+
+def npz_tables(path: Path, options: Mapping[str, Any]) -> dict[str, Table]:
+    arrays = _npz_arrays(path)
     notes = [
         f"{name}: {as_text(array.read())}"
         for name, array in arrays.items()
@@ -206,6 +210,18 @@ def read_array(path: Path) -> tuple[FloatArray, list[str]]:
             raise InputError("One array is needed here. Save it as .npy or as text.")
         text = decode(path.read_bytes())
         return _text_array(text), re.findall("#.*", text)[:_MAX_COMMENTS]
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def read_archive(path: Path, only: str | None) -> dict[str, FloatArray]:
+    """The arrays of a .npz file by name, or `only` one of them."""
+    try:
+        if file_format(path) != "npz":
+            raise InputError("Only a .npz file holds arrays by name.")
+        arrays = _npz_arrays(path)
+        names = arrays if only is None else [one_of("array", only, arrays)]
+        return {name: as_floats(f"The array {name!r}", arrays[name].read(), "") for name in names}
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

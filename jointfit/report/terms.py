@@ -7,11 +7,13 @@ import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from jointfit import models
+from jointfit._tables import is_reference
 from jointfit._types import Description
 from jointfit.chains.manifest import Manifest, SetEntry
-from jointfit.models import Function, Globalemu
+from jointfit.models import Function, Globalemu, SkyRegions
 from jointfit.models.modifiers import modifiers_in
 from jointfit.models.parameters import as_argument, tex_text
 from jointfit.noise import models as noise
@@ -89,6 +91,12 @@ def _term(description: Description) -> Term:
         tex = "f(" + ", ".join([r"\nu", *map(tex_text, units)]) + ")"
     elif kind == Globalemu.kind:
         return _emulator(description)
+    elif kind == SkyRegions.kind:
+        indices, tex = SkyRegions.described_indices(description), SkyRegions.formula
+        if len(set(map(json.dumps, indices.values()))) == 1:
+            indices = {"index": indices["index_0"]}
+        description = {k: v for k, v in description.items() if k != "index"} | indices
+        units = dict.fromkeys(indices, "")
     elif known := models.KINDS.get(kind) or noise.KINDS.get(kind):
         tex, units = known.formula, {each.name: each.unit for each in known.parameters}
     rest = {k: v for k, v in description.items() if k not in (*units, "kind", "name")}
@@ -120,10 +128,12 @@ def _prior_text(described: Description | float) -> str:
     return text.replace(f" {math.tau!r})", " 2π)")
 
 
-def _text(value: object) -> str:
+def _text(value: Any) -> str:
     if isinstance(value, list):
         is_table = len(value) > _LONGEST_LIST or any(isinstance(row, list) for row in value)
         return f"{len(value)} rows" if is_table else ", ".join(map(_text, value))
+    if is_reference(value):
+        return f"a table of {value['table']}"
     if isinstance(value, dict):
         return "; ".join(f"{key} {_text(each)}" for key, each in value.items())
     return str(value)

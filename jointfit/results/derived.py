@@ -12,7 +12,7 @@ from jointfit._spectra import ALONE
 from jointfit._types import Description, FloatArray
 from jointfit.errors import InputError, JointfitWarning
 from jointfit.evidence.anesthetic import import_anesthetic
-from jointfit.models import FlexKnot, Globalemu
+from jointfit.models import FlexKnot, Globalemu, SkyRegions
 from jointfit.models.parameters import tex_text
 from jointfit.noise import models as noise
 from jointfit.results.columns import Column
@@ -119,4 +119,6 @@ def _arguments(terms: Sequence[Description]) -> Iterator[tuple[str, Any]]:
                 f"temperature_{knot}": term["temperature"] if value is None else value
                 for knot, value in own.items()
             }
+        if term["kind"] == SkyRegions.kind:
+            arguments = SkyRegions.described_indices(term)
         yield from ((f"{owner}_{key}", value) for key, value in arguments.items())

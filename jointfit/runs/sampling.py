@@ -104,12 +104,14 @@ class Sampling:
         return parts
 
     def _identity(self, settings: Settings) -> str:
+        components = self.problem.model.components if self.problem.model else ()
         return digest(
             spectrum_checksums(self.problem.spectrum),
             self.description,
             settings.describe(),
             self.sampler_version,
             asdict(self.stream),
+            *(c.name for c in components if c.ties),  # Format 3 mapped the cube otherwise.
         )
 
 

@@ -9,7 +9,7 @@ from scipy.stats import norm
 
 import jointfit as jf
 import problems
-from jointfit.evidence import refinement
+from jointfit.inference import refinement
 from jointfit.inference.allowance import Allowance
 from jointfit.inference.estimate import Estimate
 from jointfit.inference.integrand import DeviateIntegrand

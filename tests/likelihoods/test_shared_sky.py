@@ -150,9 +150,9 @@ def test_bands_and_coefficients_are_their_closed_forms(terms, prior):
     np.testing.assert_allclose(fit.coefficient_errors["c"], deviations, rtol=0.003)
 
     result = jf.sample(likelihood, sampler="batch", **problems.QUICK)
-    table = result.coefficients["a"].summary()
-    np.testing.assert_allclose((table["mean"] - mean) / deviations, 0, atol=0.1)
-    np.testing.assert_allclose(table["std"], deviations, rtol=0.07)
+    table = result.coefficients["a"]
+    np.testing.assert_allclose((table.mean().to_numpy() - mean) / deviations, 0, atol=0.1)
+    np.testing.assert_allclose(table.std().to_numpy(), deviations, rtol=0.07)
     bands = np.vstack(
         [each[["lower_68", "median", "upper_68"]] for each in result.foreground.values()]
     )
