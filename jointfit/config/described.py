@@ -33,7 +33,7 @@ _FILE_ARGUMENTS: dict[str, Callable[[Entry, dict[str, Entry]], dict[str, Any]]] 
     "sky_regions": table_arguments,
 }
 # The modifiers whose YAML is more than their description.
-_MODIFIER_READERS = {"scaled": scaling_tables, "on": Entry.texts}
+_MODIFIER_READERS: dict[str, Callable[[Entry], Any]] = {"scaled": scaling_tables, "on": Entry.texts}
 
 
 def by_name(build: Callable[[Entry], _Built], entry: Entry) -> ByName[_Built]:

@@ -36,6 +36,7 @@ class Diagnostics:
     prior_tails: dict[str, float] = field(default_factory=dict)
     beyond_reach: list[str] = field(default_factory=list)
     has_correlated_noise: bool = False
+    has_shared_sky: bool = False
     outliers: dict[str, list[float]] = field(default_factory=dict)
 
 
@@ -56,6 +57,7 @@ def diagnose(posterior: Posterior, best: Mapping[str, Decomposition]) -> Diagnos
         prior_edges=edges,
         prior_tails=tails,
         has_correlated_noise=any(each.correlated_noise is not None for each in best.values()),
+        has_shared_sky=any(len(factor.names) > 1 for factor in joint.factors),
         outliers=dict(outliers(posterior, best)),
         beyond_reach=posterior.beyond_reach,
         is_flat=any(part.joint.model_parameters and part.run.is_flat for part in parts),

@@ -30,7 +30,9 @@ def warnings_from(diagnostics: Diagnostics, *, is_refined: bool) -> Iterator[str
     yield from _prior_warnings(diagnostics)
     if (p_value := diagnostics.whiteness_p_value) is not None and p_value < ALARM:
         remedy = "Add CorrelatedNoise to the noise model, and see which conclusions survive"
-        if diagnostics.has_correlated_noise:
+        if diagnostics.has_shared_sky:
+            remedy = "If the sky is too stiff, give it more terms or regions, or wider priors"
+        elif diagnostics.has_correlated_noise:
             remedy = "Widen the priors of the CorrelatedNoise, or model what it leaves"
         yield f"the residuals are not white (p = {p_value:.1g}), which can fake a signal. {remedy}"
     if outliers := diagnostics.outliers:

@@ -150,12 +150,16 @@ class Result:
 
         The rows and weights are those of `posterior`. A foreground with a prior is drawn at each
         row, which gives its whole posterior. One without is fitted at each row, so its spread
-        leaves out its own errors, and a warning says so. For many spectra, it is a mapping by name.
+        leaves out its own errors, and a warning says so. For many spectra, it is a mapping by name,
+        in which those that share a sky have the same table.
         """
-        tables = {
-            name: self._labelled(samples_of(columns, self._stored.weights))
-            for name, columns in self._coefficient_columns().items()
-        }
+        tables: dict[str, Samples] = {}
+        for factor, columns in zip(
+            self._stored.joint.factors, self._coefficient_columns(), strict=True
+        ):
+            table = self._labelled(samples_of(columns, self._stored.weights))
+            tables |= dict.fromkeys(factor.names, table)
+        tables = self._stored.joint.in_order(tables)
         return tables.get(ALONE, self._stored.aliases.mapping(tables))
 
     def derive(self, **formulas: Formula) -> "Result":
@@ -169,9 +173,9 @@ class Result:
         **formulas : callable
             By name. Each is given a DataFrame with a row for each draw and a column for each
             parameter, and returns a number for each row. It may use fixed and tied parameters,
-            those derived before it, and the foreground's `coefficients`: ``a0`` for one spectrum,
-            or ``a0_low`` for the one of many that is called "low". A column's ``mean``, ``std``,
-            ``median`` and ``quantile`` are those of the posterior.
+            those derived before it, and the foreground's `coefficients`: ``a0`` for one spectrum
+            or for a sky that all share, or ``a0_low`` for the one of many that is called "low".
+            A column's ``mean``, ``std``, ``median`` and ``quantile`` are those of the posterior.
 
         Returns
         -------
@@ -220,11 +224,7 @@ class Result:
                 spectra, draws = list(named(self.spectrum)), len(stored.weights)
                 own = unsampled_columns(stored.description, spectra, stored.free, draws)
                 if re.search(r"\ba\d+", lacking):  # These take time, and need the model.
-                    own |= {
-                        "_".join(filter(None, [key, spectrum])): column
-                        for spectrum, coefficients in self._coefficient_columns().items()
-                        for key, column in coefficients.items()
-                    }
+                    own |= self._coefficients_by_name()
                 if own.keys() <= columns.keys():
                     near = [key for key in columns if key.startswith(lacking)] or columns
                     raise InputError(
@@ -233,7 +233,17 @@ class Result:
                     ) from error
                 columns = own | columns
 
-    def _coefficient_columns(self) -> dict[str, dict[str, Column]]:
+    def _coefficients_by_name(self) -> dict[str, Column]:
+        factors = self._stored.joint.factors
+        is_one_sky = len(factors) == 1 < len(factors[0].names)
+        return {
+            "_".join(filter(None, [key, spectrum])): column
+            for factor, columns in zip(factors, self._coefficient_columns(), strict=True)
+            for spectrum in ([ALONE] if is_one_sky else factor.names)
+            for key, column in columns.items()
+        }
+
+    def _coefficient_columns(self) -> list[dict[str, Column]]:
         observations = self._stored.joint.observations
         if any(each.foreground.terms and not each.foreground.prior for each in observations):
             warnings.warn(

@@ -190,17 +190,18 @@ class StoredSet:
         }
 
     @cached_property
-    def coefficients(self) -> dict[str, dict[str, Column]]:
-        """Those of each spectrum's foreground, at the posterior's draws."""
+    def coefficients(self) -> list[dict[str, Column]]:
+        """Those of each factor's foreground, at the posterior's draws."""
         generator = self.summary.stream.generator("coefficients")
-        found: dict[str, dict[str, Column]] = {}
+        found = []
         best_point = np.array(self.summary.best_point)
         for factor, axes in zip(self.joint.factors, self.joint.factor_axes, strict=True):
             best = factor.coefficients(best_point[axes])
             drawn = factor.draw_coefficients(self.points[:, axes], generator).T
-            own = {f"a{k}": Column(f"a_{{{k}}}", best[k], drawn[k]) for k in range(len(best))}
-            found |= dict.fromkeys(factor.names, own)
-        return self.joint.in_order(found)
+            found.append(
+                {f"a{k}": Column(f"a_{{{k}}}", best[k], drawn[k]) for k in range(len(best))}
+            )
+        return found
 
     def component_curves(self, spectrum: str, component: str, rows: IndexArray) -> FloatArray:
         """In kelvin, at some of the posterior's draws."""
