@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 import jointfit as jf
-from jointfit.checks.trials import Trial, run_trials
+from jointfit.checks.trials import Source, Trial, run_trials
 from jointfit.models import DampedSinusoid, FlattenedGaussian, Gaussian, Sinusoid
 from jointfit.samplers.seeds import Stream
 from jointfit.sets.specification import Specification
@@ -56,6 +56,6 @@ def run_many(
         for n, each in enumerate(problems)
     }
     found = run_trials(
-        settings, "checks/mocks", trials, lambda all_: {"all": all_}, {"quiet": True}
+        Source.of(settings), "checks/mocks", trials, lambda all_: {"all": all_}, {"quiet": True}
     )
     return list(found["all"].values())

@@ -3,6 +3,8 @@ from . import datasets as datasets
 from . import models as models
 from . import plots as plots
 from .averaging import average as average
+from .checks.forecast import Forecast as Forecast
+from .checks.forecast import forecast as forecast
 from .checks.foreground import ForegroundSensitivity as ForegroundSensitivity
 from .checks.foreground import foreground_sensitivity as foreground_sensitivity
 from .checks.injection import InjectionTest as InjectionTest

@@ -10,7 +10,7 @@ import numpy as np
 from jointfit._spectra import named
 from jointfit._types import Description
 from jointfit._validation import positive_number
-from jointfit.checks.trials import Trial, check_path, log_evidence, run_trials, seed_for
+from jointfit.checks.trials import Source, Trial, check_path, log_evidence, run_trials, seed_for
 from jointfit.errors import InputError
 from jointfit.foregrounds import Foreground
 from jointfit.foregrounds.coefficients import one_for_each
@@ -146,7 +146,7 @@ def foreground_sensitivity(
         for name, problem in problems.items()
     }
     path = check_path("foreground", [*results.values()])
-    return read_foreground_sensitivity(run_trials(best, path, trials, conclude, options))
+    return read_foreground_sensitivity(run_trials(Source.of(best), path, trials, conclude, options))
 
 
 def _rescaled(problem: Specification, factor: float) -> Specification:

@@ -9,7 +9,7 @@ import numpy as np
 from jointfit._types import Description, FloatArray
 from jointfit._validation import positive_number, whole_number
 from jointfit.chains.summary import RunLog
-from jointfit.checks.trials import Trial, check_path, run_trials, seed_for
+from jointfit.checks.trials import Source, Trial, check_path, run_trials, seed_for
 from jointfit.errors import InputError
 from jointfit.evidence.posterior import Posterior
 from jointfit.inference.statistics import mean_and_deviation, principal_angle, unwrapped
@@ -203,7 +203,7 @@ def injection_test(
 
     trials = {f"injection-{number}": partial(trial, number) for number in numbers}
     path = check_path("injection", [result], base_seed, noise_factor)
-    return read_injection_test(run_trials(result, path, trials, conclude, options))
+    return read_injection_test(run_trials(Source.of(result), path, trials, conclude, options))
 
 
 def _skies(stored: StoredSet, generator: np.random.Generator) -> dict[str, FloatArray]:

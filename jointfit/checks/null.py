@@ -9,6 +9,7 @@ import numpy as np
 from jointfit._types import Description, FloatArray
 from jointfit._validation import whole_number
 from jointfit.checks.trials import (
+    Source,
     Trial,
     check_path,
     log_evidence,
@@ -55,10 +56,7 @@ class NullTest:
     @property
     def interval(self) -> tuple[float, float]:
         """The exact (Clopper-Pearson) 95% interval of `fraction`."""
-        from scipy.stats import binomtest
-
-        bounds = binomtest(self.exceedances, len(self.simulated)).proportion_ci(0.95)
-        return float(bounds.low), float(bounds.high)
+        return binomial_interval(self.exceedances, len(self.simulated))
 
     def __repr__(self) -> str:
         low, high = self.interval
@@ -68,6 +66,14 @@ class NullTest:
             f"{self.observed:.2f}, a rate of {self.fraction:.3f} (95% interval {low:.3f} to "
             f"{high:.3f})."
         )
+
+
+def binomial_interval(successes: int, tries: int) -> tuple[float, float]:
+    """Clopper and Pearson's, at 95%."""
+    from scipy.stats import binomtest
+
+    bounds = binomtest(successes, tries).proportion_ci(0.95)
+    return float(bounds.low), float(bounds.high)
 
 
 def read_null_test(summary: Description) -> NullTest:
@@ -159,4 +165,4 @@ def null_test(
 
     trials = {f"{role}-{n}": partial(trial, role, n) for role in problems for n in numbers}
     path = check_path("null", [signal, null], base_seed)
-    return read_null_test(run_trials(signal, path, trials, conclude, options))
+    return read_null_test(run_trials(Source.of(signal), path, trials, conclude, options))

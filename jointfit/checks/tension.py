@@ -10,7 +10,7 @@ import numpy as np
 from jointfit._types import Description, FloatArray
 from jointfit.chains.record import BAND_QUANTILES
 from jointfit.chains.summary import RunLog
-from jointfit.checks.trials import Trial, check_path, run_trials, seed_for
+from jointfit.checks.trials import Source, Trial, check_path, run_trials, seed_for
 from jointfit.errors import InputError
 from jointfit.evidence.posterior import Posterior
 from jointfit.inference.statistics import mean_and_deviation, principal_angle, quantiles
@@ -201,7 +201,7 @@ def tension(
 
     trials = {f"spectrum-{n}": partial(trial, name) for n, name in enumerate(observations, 1)}
     path = check_path("tension", [result], base_seed)
-    return read_tension(run_trials(result, path, trials, conclude, options))
+    return read_tension(run_trials(Source.of(result), path, trials, conclude, options))
 
 
 def _alone(centres: dict[str, float | None], posterior: Posterior, _log: RunLog) -> Description:

@@ -1,4 +1,4 @@
-"""Runs a check's simulations as ordinary tasks: spread out, stored one by one, and resumable."""
+"""Runs simulations as ordinary tasks: spread out, stored one by one, and resumable."""
 
 import json
 from collections.abc import Callable, Mapping, Sequence
@@ -16,6 +16,7 @@ from jointfit.evidence.posterior import Posterior
 from jointfit.results.result import Result, stored_set
 from jointfit.runs.sampling import Sampling
 from jointfit.samplers.choice import require_sampler
+from jointfit.samplers.options import Settings
 from jointfit.samplers.seeds import Stream
 from jointfit.sets.specification import Specification
 from jointfit.workers.dispatch import dispatch
@@ -33,6 +34,24 @@ class Trial:
     problem: Specification
     stream: Stream
     summarise: Callable[[Posterior, RunLog], Any]
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where trials are stored, if anywhere. The leader asks for `settings` once it has the lock."""
+
+    folder: Path | None
+    settings: Callable[[Pool], Settings]
+
+    @classmethod
+    def of(cls, result: Result) -> "Source":
+        stored = stored_set(result)
+
+        def settings(_: Pool) -> Settings:
+            stored.best.verify()  # The folder may have been given to another problem since.
+            return stored.settings
+
+        return cls(stored.folder, settings)
 
 
 def log_evidence(posterior: Posterior, _log: RunLog) -> float:
@@ -59,7 +78,7 @@ def check_path(kind: str, results: Sequence[Result], *inputs: object) -> str:
 
 
 def run_trials(
-    source: Result,
+    source: Source,
     path: str,
     trials: Mapping[str, Callable[[], Trial]],
     conclude: Callable[[dict[str, Any]], Description],
@@ -69,13 +88,12 @@ def run_trials(
 
     `conclude` turns their outcomes, by name, into the summary that is stored and returned.
     """
-    stored = stored_set(source)
 
     def work(pool: Pool) -> Description:
-        with open_for_writing(stored.folder) as folder:
-            stored.best.verify()  # The folder may have been given to another problem since.
+        with open_for_writing(source.folder) as folder:
+            settings = source.settings(pool)
             pending = [name for name in trials if _read(folder, f"{path}/{name}.json") is None]
-            version = require_sampler(stored.settings, pool.mpi_mode) if pending else None
+            version = require_sampler(settings, pool.mpi_mode) if pending else None
             errors: list[JointfitError] = []
             tasks = []
             for name in pending:
@@ -83,7 +101,7 @@ def run_trials(
                 sampling = Sampling(
                     trial.problem,
                     trial.problem.describe(),
-                    stored.settings,
+                    settings,
                     version,
                     trial.stream,
                     trial.summarise,

@@ -5,6 +5,7 @@ level σ the data then have the variance λ² + σ² along each column of U, and
 new level costs no new factorisation. A flat prior, or none, is the limit of infinite λ.
 """
 
+import functools
 import math
 
 import numpy as np
@@ -40,12 +41,13 @@ class Modes:
         else:
             normals = one_for_each(prior, terms)
             self._means, self._widths = np.array([(each.mean, each.sd) for each in normals]).T
-        left, sizes, self._turn = np.linalg.svd(columns * self._widths, full_matrices=False)
+        self.directions, sizes, self._turn = _factorised(
+            (columns * self._widths).tobytes(), channels
+        )
         largest = sizes.max(initial=0)
         if not self.is_normal:
             _require_independent(int(np.sum(sizes > largest / WORST_CONDITION)), terms, channels)
         self._sizes = np.maximum(sizes, max(EPSILON * largest, _LEAST_SIZE))
-        self.directions: FloatArray = np.ascontiguousarray(left.T)
         self.tightness: FloatArray = self.is_normal / self._sizes**2
         self.centre: FloatArray = columns @ self._means
         self.origin, self.leftover = project_out(self.directions, data - self.centre)
@@ -93,6 +95,13 @@ class Modes:
         taken = self.taken(level)[0]
         pulls = (taken * amplitudes[0] / self._sizes) @ self._turn
         return np.asarray(pulls / np.sqrt(np.maximum(taken @ self._turn**2, EPSILON)))
+
+
+@functools.lru_cache(maxsize=2)
+def _factorised(columns: bytes, channels: int) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Uᵀ, Λ and Vᵀ. Sets and simulations that differ only in their model or data have the same."""
+    left, sizes, turn = np.linalg.svd(np.frombuffer(columns).reshape(channels, -1), False)
+    return np.ascontiguousarray(left.T), sizes, turn
 
 
 def _require_independent(rank: int, terms: int, channels: int) -> None:

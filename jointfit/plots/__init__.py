@@ -10,6 +10,7 @@ from jointfit.plots.ladder import evidence_ladder
 from jointfit.plots.many import separate_posteriors
 from jointfit.plots.misfit import basis_scan, sign_patterns
 from jointfit.plots.orders import evidence_by_terms
+from jointfit.plots.outlooks import forecast
 from jointfit.plots.posteriors import corner
 from jointfit.plots.regions import allowed_regions
 from jointfit.plots.spectra import averaged, foreground_change, joint_fit
@@ -21,6 +22,7 @@ __all__ = [
     "corner",
     "evidence_by_terms",
     "evidence_ladder",
+    "forecast",
     "foreground_change",
     "joint_fit",
     "null_histogram",

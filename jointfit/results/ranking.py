@@ -1,12 +1,13 @@
 """The table of evidences, and what can be said from it."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jointfit._spectra import named
+from jointfit._types import Description
 from jointfit.errors import InputError
 from jointfit.foregrounds import NoForeground
 from jointfit.foregrounds.coefficients import FLAT_PRIOR
@@ -49,8 +50,14 @@ def is_in_contention(best: Result, other: Result) -> bool:
 
 def ranking_obstacle(results: Mapping[str, Result]) -> str | None:
     """Why these evidences cannot be ranked, if they cannot."""
-    for spectrum in named(next(iter(results.values())).spectrum) if results else ():
-        own = {k: described_for(r.description["foreground"], spectrum) for k, r in results.items()}
+    spectra = named(next(iter(results.values())).spectrum) if results else {}
+    return foreground_obstacle(spectra, {name: each.description for name, each in results.items()})
+
+
+def foreground_obstacle(spectra: Iterable[str], sets: Mapping[str, Description]) -> str | None:
+    """The same, from the descriptions of sets that need not have been run."""
+    for spectrum in spectra:
+        own = {name: described_for(each["foreground"], spectrum) for name, each in sets.items()}
         if all(foreground == next(iter(own.values())) for foreground in own.values()):
             continue
         for name, foreground in own.items():
