@@ -8,12 +8,13 @@ import resource
 import subprocess
 import sys
 import time
+from collections import Counter
 from collections.abc import Callable
 
 import numpy as np
 
 import jointfit as jf
-from common import maxsmooth_seconds, verdict
+from common import maxsmooth_seconds, run_many, verdict
 from day import (
     DAY,
     FREQUENCY,
@@ -29,7 +30,11 @@ from day import (
     regions_truth,
     spectra,
 )
+from jointfit.diagnostics.findings import diagnose
+from jointfit.diagnostics.wording import warnings_from
+from jointfit.evidence.posterior import Posterior
 from jointfit.models import Gaussian
+from jointfit.sets.specification import Specification
 
 # By whether there is a signal, and whether the level is sampled: none, and then the trough.
 EVIDENCES = {
@@ -148,6 +153,27 @@ def injections(sampler: str, seeds: range) -> None:
     print(jf.injection_test(jf.sample(likelihood, quiet=True, **options), 200, quiet=True))
 
 
+def _warnings(posterior: Posterior, _log: object) -> list[str]:
+    found = diagnose(posterior, posterior.joint.decompose(posterior.best_point))
+    return [text[:32] for text in warnings_from(found, is_refined=True)]
+
+
+def alarms(*_: object) -> None:
+    """Days that are drawn from the linear sky's own prior should draw no warning."""
+    rng, sky = np.random.default_rng(0), linear_sky()
+    for noise in (KNOWN, SAMPLED):
+        days = (DAY["gsm"] + DAY["modes"] @ rng.standard_normal(sky.terms) for _ in range(200))
+        mocks = [
+            {
+                name: jf.Spectrum(FREQUENCY, rng.normal(row, 0.025))
+                for name, row in by_name(day).items()
+            }
+            for day in days
+        ]
+        told = run_many([Specification(each, sky, None, noise) for each in mocks], _warnings)
+        print(f"{noise}: of {len(told)} days,", Counter(text for own in told for text in own))
+
+
 def pylinex(*_: object) -> None:
     from pylinex import BasisSum, Fitter, TrainedBasis
 
@@ -172,6 +198,7 @@ PARTS: dict[str, Callable[[str, range], None]] = {
     "speed": speed,
     "scaling": scaling,
     "injections": injections,
+    "alarms": alarms,
     "pylinex": pylinex,
 }
 

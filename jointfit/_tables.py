@@ -60,7 +60,7 @@ class Table:
             for name in given:
                 checked_name(name, "spectrum")
         elif rows and rows.is_by_name:
-            given = dict.fromkeys(rows.arrays, given) if np.ndim(given) else given
+            given = dict.fromkeys(rows.arrays, given)
         arrays = {}
         for name, values in named(given).items():
             own = f"{what} for {name!r}" if name else what

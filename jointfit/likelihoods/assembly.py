@@ -1,5 +1,6 @@
 """From spectra, foregrounds, a model and noise to their likelihood."""
 
+from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
@@ -65,9 +66,10 @@ def _stacks(
 ) -> list[list[str]]:
     """The groups of spectra that are each fitted as one. The rest go to a solver one by one."""
     regions = [own for own in placement.copies if isinstance(next(iter(own.values())), SkyRegions)]
+    sharers = Counter(foreground.sharing for foreground in foregrounds.values())
     stacks: dict[Hashable, list[str]] = {}
     for name, foreground in foregrounds.items():
-        noise, key = noises[name], foreground.sharing
+        noise, key = noises[name], foreground.sharing if sharers[foreground.sharing] > 1 else None
         if key is None and isinstance(foreground, LinearForeground):
             is_large = foreground.terms > min(MAX_TERMS, len(spectra[name]) - 1)
             # A solver takes any noise, but needs columns that are independent without their prior.

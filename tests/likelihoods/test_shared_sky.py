@@ -266,3 +266,16 @@ def test_a_failed_point_is_never_a_number():
         for given in (point, [point, point]):
             with pytest.raises(jf.ModelError):
                 likelihood(given)
+
+
+@pytest.mark.parametrize("terms", [25, 70])
+def test_one_spectrum_under_many_terms_has_the_evidence_of_a_quadrature(terms, sampler):
+    columns = np.random.default_rng(0).normal(0, 0.004, (60, terms))
+    sky = jf.LinearForeground(
+        problems.FREQUENCY, columns, 3000 - 20 * problems.FREQUENCY, jf.Normal(0, 1)
+    )
+    likelihood = jf.Likelihood(problems.SPECTRUM, sky, problems.TROUGH, jf.WhiteNoise(LEVEL))
+    middles = problems.midpoints(0, 1, 300)
+    values = likelihood(likelihood.prior_transform(np.dstack(np.meshgrid(middles, middles))))
+    result = jf.sample(likelihood, sampler=sampler, **problems.QUICK)
+    assert result.log_evidence == pytest.approx(logsumexp(values) - np.log(values.size), abs=0.06)
