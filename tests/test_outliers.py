@@ -6,6 +6,7 @@ import pytest
 import jointfit as jf
 import problems
 from jointfit.models import FlattenedGaussian, Gaussian, Sinusoid
+from jointfit.outliers import pursuit
 
 FREQUENCY = np.linspace(50, 100, 200)
 CLEAN = jf.simulate(FREQUENCY, Gaussian(0.2, 76, 3.5) + Sinusoid(0.1, 3, 1), noise=0.02, seed=3)
@@ -50,6 +51,62 @@ def test_the_edges_spectrum_is_clean(edges):
 @pytest.mark.parametrize("height", [0.25, -0.25, 1e4])
 def test_spikes_are_dropped_and_nothing_else(channels, height):
     assert dropped(spiked(CLEAN, channels, height)) == channels
+
+
+@pytest.mark.parametrize(("spacing", "height"), [(8, 1), (4, -0.2), (5, 100), (16, 0.2)])
+def test_a_comb_is_not_taken_for_ripples(spacing, height):
+    spectrum = jf.simulate(model=Gaussian(0.2, 76, 3.5), noise=0.02, seed=2)
+    teeth = list(range(0, 128, spacing))
+    assert dropped(spiked(spectrum, teeth, height)) == teeth
+
+
+def test_dense_spikes_go_in_one_call():
+    spectrum = jf.simulate(np.linspace(50, 110, 240), noise=0.02, seed=2)
+    channels = np.flatnonzero((spectrum.frequency > 88) & (spectrum.frequency < 108))[::3].tolist()
+    heights = np.random.default_rng(0).uniform(0.3, 5, len(channels))
+    assert dropped(spiky := spiked(spectrum, channels, heights)) == channels
+    with pytest.warns(jf.JointfitWarning, match="Dropped 27"):
+        assert dropped(jf.flag_outliers(spiky)) == []
+
+
+@pytest.mark.parametrize(
+    ("start", "heights"),
+    [
+        (90, [5] * 5),
+        (140, [-0.5] * 12),
+        (30, [2] * 40),
+        (0, [5] * 9),
+        (193, [-1] * 7),
+        (60, [3, 0.5, 5, 1, 1, 4, 0.4]),
+        (20, np.linspace(5, 1, 8)),
+        (90, [0.3, 5, 0.3]),
+        (90, [0.3, 1.5, 5, 1.5, 0.3]),
+    ],
+)
+def test_a_burst_goes_whole_and_its_neighbours_stay(start, heights):
+    channels = list(range(start, start + len(heights)))
+    assert dropped(spiked(CLEAN, channels, heights)) == channels
+
+
+@pytest.mark.parametrize("step", [0.02, 0.04, 0.08])
+def test_rounding_is_not_taken_for_spikes(step):
+    noisy = np.random.default_rng(0).normal(300, 0.02, 200)
+    rounded = jf.Spectrum(FREQUENCY, step * np.round(noisy / step))
+    assert dropped(rounded) == []
+    assert dropped(spiked(rounded, [70], 0.5)) == [70]
+
+
+def test_a_spike_on_a_constant_is_found():
+    assert dropped(spiked(jf.Spectrum(FREQUENCY, np.full(200, 3.0)), [9], 1)) == [9]
+
+
+def test_a_long_and_smooth_spectrum_seldom_needs_a_search_of_shapes(monkeypatch):
+    spectrum = jf.simulate(np.linspace(50, 100, 20_000), Gaussian(0.2, 76, 3.5), 0.02, seed=1)
+    channels = sorted({*range(7, 20_000, 97), *range(3980, 4040)})
+    searched, grow = [], pursuit._Fit.grow
+    monkeypatch.setattr(pursuit._Fit, "grow", lambda fit: searched.append(fit) or grow(fit))
+    assert dropped(spiked(spectrum, channels, 1)) == channels
+    assert len(searched) <= 25  # Five in each of a tenth of the pieces.
 
 
 def test_a_long_spectrum_with_gaps_is_taken_in_pieces():

@@ -3,6 +3,8 @@
 import warnings
 from collections.abc import Sequence
 
+import numpy as np
+
 from jointfit._arguments import explains_arguments
 from jointfit._types import FloatArray
 from jointfit._validation import positive_number
@@ -61,7 +63,8 @@ def flag_outliers(spectrum: Spectrum, threshold: float = 5) -> Spectrum:
             f"It takes {FEWEST_CHANNELS}."
         )
     shape = Whitening.of(spectrum).sigma
-    found = find_outliers(spectrum.frequency, spectrum.temperature, shape, threshold)
+    values = spectrum.temperature + dither(spectrum.temperature)
+    found = find_outliers(spectrum.frequency, values, shape, threshold, quiet=False)
     if found.mean() > _MOST_SHARE:
         raise InputError(
             f"This spectrum is mostly outliers: {found.sum()} of its {len(found)} channels stand "
@@ -80,6 +83,14 @@ def flag_outliers(spectrum: Spectrum, threshold: float = 5) -> Spectrum:
     )
     every = listed(frequency, len(frequency))
     return spectrum._dropping({f"beyond {threshold:g} sigma as outliers, at {every}": found})
+
+
+def dither(temperature: FloatArray) -> FloatArray:
+    """Noise as wide as any coarse rounding, whose ties would make a median see no noise at all."""
+    levels, counts = np.unique(temperature, return_counts=True)
+    steps = np.diff(levels[counts > 2])
+    step = steps.min() if len(steps) and counts[counts > 2].sum() > len(temperature) / 2 else 0
+    return np.random.default_rng(0).uniform(-0.6 * step, 0.6 * step, len(temperature))
 
 
 def listed(frequency: FloatArray | Sequence[float], most: int = _MOST_LISTED) -> str:
