@@ -8,6 +8,7 @@ from jointfit.diagnostics.whiteness import Leftover
 from jointfit.evidence.posterior import Posterior
 from jointfit.inference.integrand import deviates
 from jointfit.likelihoods.decomposition import Decomposition
+from jointfit.outliers.flagging import dither
 from jointfit.outliers.pursuit import FEWEST_CHANNELS, find_outliers, may_have_outliers
 
 _NOISELESS = 1e-8  # Of the sky. No radiometer is so quiet.
@@ -35,7 +36,8 @@ def outliers(
     threshold = max(_OUTLIER_SIGMA, -deviates(np.array(_OUTLIER_ALARM / channels)).item())
     for each in posterior.joint.observations:
         frequency, own = each.spectrum.frequency, best[each.name]
-        if len(frequency) >= FEWEST_CHANNELS and may_have_outliers(own.residuals / own.sigma):
-            found = find_outliers(frequency, own.residuals, own.sigma, threshold)
+        residuals = own.residuals + dither(each.spectrum.temperature)
+        if len(frequency) >= FEWEST_CHANNELS and may_have_outliers(residuals / own.sigma):
+            found = find_outliers(frequency, residuals, own.sigma, threshold, quiet=True)
             if found.any():
                 yield each.name, frequency[found].tolist()
