@@ -16,10 +16,10 @@ def find_gross(channel: FloatArray, residuals: FloatArray, least: float) -> Bool
     from scipy.ndimage import median_filter
 
     def far(misses: FloatArray, steps: FloatArray) -> FloatArray:
-        noise = np.maximum(median_filter(np.abs(misses), 41), np.median(np.abs(misses)))
+        noise = MAD_TO_SIGMA * median_filter(np.abs(misses), 41).clip(np.median(np.abs(misses)))
         # A real feature misses too, but by little more than its flanks fall in a channel.
         flanks = median_filter(np.abs(steps), 9)
-        return np.maximum(_FAR * np.maximum(MAD_TO_SIGMA * noise, least), _ABRUPT * flanks)
+        return np.asarray(np.maximum(_FAR * noise.clip(least), _ABRUPT * flanks))
 
     count, middle = len(residuals), np.pad(median_filter(residuals, 3), 2, mode="edge")
     left, right = middle[:-4], middle[4:]  # The medians of the three channels on either side.

@@ -163,7 +163,7 @@ class _Fit:
             sizes = np.abs(misses) / math.sqrt(chi2 / freedom)
             # With few channels the noise is poorly measured, so a miss must be larger.
             needed = -stdtrit(freedom, ndtr(-min(_LEAST_SIGNIFICANCE * threshold, 8)))
-            errors = np.sqrt(1 + np.sum((curves @ np.linalg.qr(inverse.T, "r").T) ** 2, axis=1))
+            errors = np.sqrt(1 + np.sum((curves @ np.linalg.qr(inverse.T).R.T) ** 2, axis=1))
             significance = threshold * _greatest_in_run(suspects, sizes / errors) / needed
             margins = np.where(suspects, np.minimum(sizes, significance), np.inf)
             if margins.min() > threshold:

@@ -50,7 +50,7 @@ class Shapes:
 
     @cached_property
     def _waves(self) -> np.ndarray:
-        return np.exp(1j * self._delays[:, None] * self.channel)
+        return np.asarray(np.exp(1j * self._delays[:, None] * self.channel))
 
     def ripple(self, values: FloatArray) -> FloatArray:
         """The cosine and the sine that best match some values."""
