@@ -25,7 +25,7 @@ class Table:
     """
 
     def __init__(self, what: str, arrays: dict[str, FloatArray], rows: "Table | None") -> None:
-        self.what, self.arrays, self._rows = what, arrays, rows
+        self.what, self.arrays, self.rows = what, arrays, rows
 
     @classmethod
     def of_frequencies(cls, owner: str, given: object) -> "Table":
@@ -87,8 +87,8 @@ class Table:
 
     @property
     def frequency(self) -> "Table":
-        assert self._rows
-        return self._rows
+        assert self.rows
+        return self.rows
 
     @property
     def given(self) -> ByName[Any]:
@@ -114,7 +114,7 @@ class Table:
 
     def in_spectrum(self, name: str) -> "Table":
         return Table(
-            self.what, {ALONE: self.array(name)}, self._rows and self._rows.in_spectrum(name)
+            self.what, {ALONE: self.array(name)}, self.rows and self.rows.in_spectrum(name)
         )
 
     def at(self, channels: FloatArray) -> FloatArray:
@@ -160,10 +160,15 @@ class Table:
         return repr(self.describe()) if self.is_number else f"<{self._size}>"
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Table) and self.sha256 == other.sha256
+        return isinstance(other, Table) and (self.sha256, self.rows) == (other.sha256, other.rows)
 
     def __hash__(self) -> int:
         return hash(self.sha256)
+
+
+def tables_of(owner: object) -> dict[str, Table]:
+    """Its attributes that are tables."""
+    return {key: value for key, value in vars(owner).items() if isinstance(value, Table)}
 
 
 def is_reference(described: object) -> bool:

@@ -36,7 +36,7 @@ IGNORED_IF_NOT_CALLED = {
 MODULES = (jf, jf.datasets, jf.models, jf.plots)
 RESULT_TYPES = (
     *(BestFit, Decomposition, Job, jf.Comparison, jf.Fit, jf.Result, jf.ForegroundSensitivity),
-    *(jf.InjectionTest, jf.NullTest, jf.PriorSensitivity, jf.Tension),
+    *(jf.Forecast, jf.InjectionTest, jf.NullTest, jf.PriorSensitivity, jf.Tension),
 )
 # numpydoc takes the keys of **options for unknown parameters (PR02), so a test of its own has them.
 OPTIONS = {"jointfit.compare": RunOptions, "jointfit.read_spectrum": ReadOptions}

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from jointfit._arguments import explains_arguments
 from jointfit._spectra import ByName
-from jointfit._tables import Table
+from jointfit._tables import Table, tables_of
 from jointfit._types import Description, FloatArray
 from jointfit._validation import whole_number
 from jointfit.errors import InputError
@@ -156,11 +156,13 @@ class Foreground(ABC):
 
     @property
     def tables(self) -> list[Table]:
-        return [table for scaling in self._scalings for table in vars(scaling).values()]
+        own = (table for owner in (self, *self._scalings) for table in tables_of(owner).values())
+        return [each for table in own for each in (table.frequency, table)]
 
     def in_spectrum(self, name: str) -> Self:
         """The same, with only that spectrum's tables."""
-        return self._with(_scalings=tuple(each.in_spectrum(name) for each in self._scalings))
+        own = {key: table.in_spectrum(name) for key, table in tables_of(self).items()}
+        return self._with(**own, _scalings=tuple(each.in_spectrum(name) for each in self._scalings))
 
     def with_prior(self, prior: CoefficientPrior) -> Self:
         return self._with(prior=checked_prior(prior, self.terms))

@@ -170,16 +170,7 @@ class LinearForeground(Foreground):
 
     @property
     def sharing(self) -> Hashable | None:
-        columns = self._columns
-        return (columns.frequency, columns, self.prior) if columns.is_by_name else None
-
-    @property
-    def tables(self) -> list[Table]:
-        return [self._columns.frequency, self._columns, self._offset, *super().tables]
-
-    def in_spectrum(self, name: str) -> Self:
-        own = {key: vars(self)[key].in_spectrum(name) for key in ("_columns", "_offset")}
-        return super().in_spectrum(name)._with(**own)
+        return (self._columns, self.prior) if self._columns.is_by_name else None
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, LinearForeground) and self.describe() == other.describe()

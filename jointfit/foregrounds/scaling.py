@@ -11,7 +11,6 @@ from jointfit.errors import InputError
 class Scaling:
     """It turns a foreground into `factor` × that foreground + `offset`."""
 
-    frequency: Table
     factor: Table
     offset: Table
 
@@ -24,13 +23,14 @@ class Scaling:
                 f"A foreground's factor must be positive, but this one falls to {least:.3g}. "
                 "Give a ratio of powers, not decibels."
             )
-        return cls(rows, factors, rows.column("A scaling's offset", offset, "K"))
+        return cls(factors, rows.column("A scaling's offset", offset, "K"))
 
     def in_spectrum(self, name: str) -> "Scaling":
         return Scaling(*(table.in_spectrum(name) for table in vars(self).values()))
 
     def describe(self) -> Description:
-        return {key: table.describe() for key, table in vars(self).items()}
+        tables = {"frequency": self.factor.frequency, **vars(self)}
+        return {key: table.describe() for key, table in tables.items()}
 
     def __repr__(self) -> str:
         return f".scaled(factor={self.factor}, offset={self.offset})"

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jointfit._spectra import ByName
-from jointfit._tables import Table
+from jointfit._tables import Table, tables_of
 from jointfit._types import Description, FloatArray
 from jointfit._validation import finite_array, one_of
 from jointfit.errors import InputError
@@ -203,13 +203,15 @@ class Modifiable(Parametrised):
         """Those that its description only refers to."""
         scaled = self.modifiers.get(Scaled.key)
         factors = scaled.factors if isinstance(scaled, Scaled) else ()
-        return [table for each in factors if each.is_by_name for table in (each.frequency, each)]
+        own = *tables_of(self).values(), *(each for each in factors if each.is_by_name)
+        return [each for table in own for each in (table.frequency, table)]
 
     def in_spectrum(self, name: str) -> Self:
         """The same, with only that spectrum's tables."""
         scaled = self.modifiers.get(Scaled.key)
         own = {Scaled.key: scaled.in_spectrum(name)} if isinstance(scaled, Scaled) else {}
-        return self._with(modifiers={**self.modifiers, **own})
+        tables = {key: table.in_spectrum(name) for key, table in tables_of(self).items()}
+        return self._with(**tables, modifiers={**self.modifiers, **own})
 
     def differs(self, parameter: str) -> bool:
         """Whether each spectrum has its own value of a parameter."""

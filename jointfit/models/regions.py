@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from numbers import Real
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -102,13 +102,6 @@ class SkyRegions(Component, CompiledTerm):
     def weights(self) -> Any:
         """The matrix of shape (rows, regions) in kelvin, or a mapping of them."""
         return self._weights.given
-
-    @property
-    def tables(self) -> list[Table]:
-        return [self._weights.frequency, self._weights, *super().tables]
-
-    def in_spectrum(self, name: str) -> Self:
-        return super().in_spectrum(name)._with(_weights=self._weights.in_spectrum(name))
 
     def pieces(self, frequency: FloatArray) -> list[tuple[Component, FloatArray]]:
         ((_, factor),) = super().pieces(frequency)
