@@ -72,16 +72,21 @@ def test_format_3_keeps_its_correlated_noise_and_its_lower_bound():
     assert list(comparison.table.query("is_lower_bound").index) == ["beyond"]
 
 
-def test_a_format_2_run_that_gains_nothing_stays_format_2(tmp_path):
-    folder = shutil.copytree(STORED / "format-2", tmp_path / "old")
+@pytest.mark.parametrize("name", ["format-2", "format-3", "format-4"])
+def test_a_run_that_gains_nothing_keeps_its_format(name, tmp_path):
+    folder = shutil.copytree(STORED / name, tmp_path / "old")
     before, stored = (folder / "run.json").read_bytes(), jf.load(folder)["trough"].likelihood
     inputs = stored.spectrum, stored.foreground, {"trough": stored.model}, stored.noise
     jf.compare(*inputs, output=folder, live_points=20, quiet=True)
     assert (folder / "run.json").read_bytes() == before
 
 
-def test_a_run_of_many_spectra_with_integrated_foregrounds_opens_whole():
-    folder = STORED / "format-2-many"
+@pytest.mark.parametrize(
+    ("run", "checks"),
+    [("format-2-many", {jf.Tension, jf.ForegroundSensitivity}), ("format-4", {jf.NullTest})],
+)
+def test_a_run_of_many_spectra_with_integrated_foregrounds_opens_whole(run, checks):
+    folder = STORED / run
     comparison = jf.load(folder)
     expected = pd.read_csv(folder.with_suffix(".csv"), index_col="set", keep_default_na=False)
     expected = expected.select_dtypes("number")
@@ -92,9 +97,9 @@ def test_a_run_of_many_spectra_with_integrated_foregrounds_opens_whole():
             assert list(rebuilt.components) == list(result.components[name])
             assert result.residual_bands[name].notna().all(axis=None)
         assert tuple(result.summary().index) == result.names
-    shared = comparison["shared"]
-    assert shared.samples.logZ() == pytest.approx(shared.nested_log_evidence)
-    assert set(map(type, jf.load_checks(folder))) == {jf.Tension, jf.ForegroundSensitivity}
+    best = comparison["shared" if "shared" in comparison else "regions"]
+    assert best.samples.logZ() == pytest.approx(best.nested_log_evidence)
+    assert set(map(type, jf.load_checks(folder))) == checks
 
 
 class TestResumingFormat1:
