@@ -27,10 +27,8 @@ class SingleFactor(Factor):
     def __init__(self, observation: Observation) -> None:
         super().__init__([observation], [np.arange(len(observation.signal.names))])
         self._observation, self.signal = observation, observation.signal
-        self.spectrum, self.covariance = spectrum, covariance = (
-            observation.spectrum,
-            observation.covariance,
-        )
+        self.spectrum = spectrum = observation.spectrum
+        self.covariance = covariance = observation.covariance
         foreground = observation.foreground
         self.level_axis, self.level_range = covariance.level_axis, covariance.level_range
         self.level, self.levels = covariance.level, covariance.levels
@@ -39,11 +37,8 @@ class SingleFactor(Factor):
         shaped = covariance.shaped
         self._whitener = shaped.whitener if shaped else covariance.whitening.as_filter()
         self._one_point = np.zeros(1), np.zeros(1), np.empty((1, 0)), np.empty((1, 0))
-        self._expansion, self.is_constrained = (
-            profile.problem.expansion,
-            bool(profile.problem.orders),
-        )
-        self.has_kernel = any(self.solvers)
+        self._expansion = profile.problem.expansion
+        self.is_constrained, self.has_kernel = bool(profile.problem.orders), any(self.solvers)
 
         self.freedom = self.residual_count = len(spectrum)
         self._noise_constant = -0.5 * len(spectrum) * math.log(math.tau)
@@ -103,11 +98,9 @@ class SingleFactor(Factor):
         if self._normal:
             ends = self.covariance.level_range if levels is None else (levels, levels)
             self._normal.shrink_points(steps, *(np.full(count, e) for e in ends), chi2, constant)
-            steps = (
-                self._normal.residuals(steps, best_levels(chi2, self.freedom, self.level_range))
-                if residuals
-                else steps
-            )
+            if residuals:
+                at = best_levels(chi2, self.freedom, self.level_range)
+                steps = self._normal.residuals(steps, at)
         has_steps = residuals and steps.shape[1]
         return Fits(constant, chi2, np.hstack([left, steps]) if has_steps else left)
 

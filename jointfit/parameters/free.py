@@ -75,10 +75,9 @@ def _of_noise(noises: Mapping[str, Noise], unlevelled: Collection[str]) -> Itera
     holders: dict[tuple[str, str, str], dict[str, NoiseTerm]] = {}
     for name, noise in noises.items():
         for term in noise.terms:
+            suffix = ALONE if term.is_shared else name
             for key in term.free:
-                holders.setdefault((term.name, key, ALONE if term.is_shared else name), {})[
-                    name
-                ] = term
+                holders.setdefault((term.name, key, suffix), {})[name] = term
     for (_, key, suffix), terms in holders.items():
         (first, term), *others = terms.items()
         for name, other in others:
