@@ -25,7 +25,7 @@ from problems import FOREGROUND, FREQUENCY, NOISE, SPECTRUM
 
 
 def rebuilt(problem):
-    return Specification.from_description(problem.spectrum, problem.describe())
+    return Specification.from_description(problem.spectrum, problem.describe(), {}.get)
 
 
 def test_a_new_model_needs_no_amplitude(monkeypatch):

@@ -175,10 +175,8 @@ def forecast(
     {1.0: 0.0, 900.0: 1.0}
     """
     check_spectra(truth)
-    noise, parsed = (
-        as_given({k: _true_noise(k, s) for k, s in named(truth).items()}),
-        _parsed(options),
-    )
+    noise = as_given({name: _true_noise(name, each) for name, each in named(truth).items()})
+    parsed = _parsed(options)
     lengths = sorted({positive_number("Each of times", each) for each in np.ravel(times).tolist()})
     numbers = range(1, whole_number("simulations", simulations, 1) + 1)
     threshold, seed = finite_number("threshold", threshold), parsed.settings.seed or 0

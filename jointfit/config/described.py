@@ -44,10 +44,8 @@ def by_name(build: Callable[[Entry], _Built], entry: Entry) -> ByName[_Built]:
 
 
 def build_foreground(entry: Entry) -> foregrounds.Foreground:
-    parts, kinds = (
-        entry.mapping(),
-        dict[str, Callable[..., foregrounds.Foreground]](foregrounds.KINDS),
-    )
+    parts = entry.mapping()
+    kinds: dict[str, Callable[..., foregrounds.Foreground]] = {**foregrounds.KINDS}
     if "curves" in parts:
         kinds[foregrounds.LinearForeground.kind] = foregrounds.LinearForeground.from_simulations
     scaled = parts.pop(Scaled.key, None)

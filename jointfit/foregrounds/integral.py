@@ -179,10 +179,8 @@ class Integral:
         system = np.empty((len(self._temperature), len(signals), self._terms + 1))
         system[..., :-1] = self._columns[:, None]
         if self._logarithmic:
-            expansion, fits = (
-                problem.expansion,
-                map(self._profile.curve, signals, filters or repeat(None)),
-            )
+            expansion = problem.expansion
+            fits = map(self._profile.curve, signals, filters or repeat(None))
             curves = (np.array(list(fits)) - expansion.offset).T
             logs = expansion.evaluate(problem.series(problem.origin)) + np.log(expansion.factor)
             moved = curves * (np.log(curves) - logs[:, None])

@@ -8,7 +8,6 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from threadpoolctl import threadpool_limits
 
 from jointfit._arguments import explains_arguments
 from jointfit._spectra import ByName, as_given, named
@@ -211,6 +210,8 @@ def _simulations(curves: Any) -> dict[str, FloatArray]:
 
 def _principal_components(curves: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
     """The mean, a column for each component that is not rounding error, and its deviation."""
+    from threadpoolctl import threadpool_limits  # Importing it changes the environment.
+
     mean = curves.mean(axis=0)
     # A stored run resumes only with the very same tables, whatever the number of cores.
     with threadpool_limits(1):

@@ -155,10 +155,8 @@ class LogLogProfile(Profile):
         whitening: Whitening,
     ) -> None:
         temperature = temperature - expansion.offset
-        relative, logs = (
-            whitening.for_relative_errors(temperature),
-            np.log(temperature / expansion.factor),
-        )
+        relative = whitening.for_relative_errors(temperature)
+        logs = np.log(temperature / expansion.factor)
         super().__init__(problem := LeastSquares(expansion, orders, logs, relative))
         reference = expansion.factor * np.exp(expansion.evaluate(problem.series(problem.origin)))
         terms, count = problem.orthonormal.shape

@@ -151,9 +151,8 @@ class Factor(ABC):
     def guide(self, theta: FloatArray, is_exact: bool = False) -> float:
         """At one point and its own level. It is made for all levels, unless it `is_exact`."""
         level = self.level(theta)
-        chi2, value = (
-            self.fit(theta, level, level) if is_exact else self.fit(theta, *self.level_range)
-        )
+        low, high = (level, level) if is_exact else self.level_range
+        chi2, value = self.fit(theta, low, high)
         value -= self.freedom * math.log(level) + 0.5 * chi2 / (level * level)
         if not math.isfinite(value):
             self.refuse(theta)

@@ -91,10 +91,8 @@ class Scaled(Modifier):
     def factor(self, frequency: FloatArray, owner: str) -> FloatArray:
         product = np.ones(len(frequency))
         for each in self.factors:
-            nodes, remedy = (
-                each.frequency.array(),
-                "Give its frequencies in MHz, extend it, or narrow the band.",
-            )
+            nodes = each.frequency.array()
+            remedy = "Give its frequencies in MHz, extend it, or narrow the band."
             require_cover(f"The scaling of {owner!r}", nodes, frequency, remedy)
             order, values = np.argsort(nodes), np.broadcast_to(each.array(), nodes.shape)
             product *= np.interp(frequency, nodes[order], values[order])

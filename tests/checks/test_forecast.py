@@ -83,10 +83,15 @@ def test_a_foreground_that_cannot_fit_the_sky_gives_false_detections_in_time():
 
 
 def test_spectra_that_differ_only_in_their_data_share_the_modes():
-    sky = jf.LinearForeground(FREQUENCY, {"a": np.vander(FREQUENCY / 75, 3)})
+    sky = jf.LinearForeground(FREQUENCY, dict.fromkeys("ab", np.vander(FREQUENCY / 75, 3)))
     modes._factorised.cache_clear()
     for seed, model in enumerate([None, problems.TROUGH]):
-        jf.Likelihood({"a": problems.make_spectrum(seed)}, sky, model, problems.NOISE)
+        jf.Likelihood(
+            {"a": problems.make_spectrum(seed), "b": problems.make_spectrum(5)},
+            sky,
+            model,
+            problems.NOISE,
+        )
     assert modes._factorised.cache_info()[:2] == (1, 1)
 
 

@@ -40,7 +40,7 @@ def test_parameters_are_shared_unless_marked(model, names):
     assert likelihood.names == expected
     assert len(set(likelihood.labels)) == len(expected)
     problem = Specification(SPECTRA, FOREGROUND, model, {"low": NOISE, "high": jf.WhiteNoise(1)})
-    assert Specification.from_description(SPECTRA, problem.describe()) == problem
+    assert Specification.from_description(SPECTRA, problem.describe(), {}.get) == problem
 
 
 def test_the_likelihood_is_the_sum_of_each_spectrums_own():

@@ -6,6 +6,7 @@ import pytest
 from matplotlib.mathtext import MathTextParser
 from scipy import stats
 
+from jointfit._tables import with_tables
 from jointfit.errors import InputError
 from jointfit.models import (
     KINDS,
@@ -16,6 +17,7 @@ from jointfit.models import (
     Gaussian,
     Globalemu,
     Sinusoid,
+    SkyRegions,
     TanhStep,
     Template,
     describe_model,
@@ -52,8 +54,10 @@ def through_json(description):
 
 def test_every_kind_is_rebuilt_from_its_description(tmp_path):
     model = sum(COMPONENTS) + FlexKnot(2) + Globalemu(Trained().save(tmp_path), PRIORS, LOGS)
+    model += (regions := SkyRegions([50, 60], [[1], [2]], (2, 3)))
     assert {component.kind for component in model.components} == set(KINDS)
-    assert rebuild_model(through_json(describe_model(model))) == model
+    tables = {table.sha256: table for table in regions.tables}
+    assert rebuild_model(with_tables(through_json(describe_model(model)), tables.get)) == model
     assert pickle.loads(pickle.dumps(model)) == model
     assert rebuild_model(describe_model(None)) is None
     assert {each.kind for each in NOISES} == set(noise.KINDS)

@@ -147,6 +147,8 @@ def test_earlier_runs_give_coefficients_and_derived_parameters(folder):
         first = result.names[0]
         summary = result.derive(negative=lambda p, first=first: -p[first]).summary()
         assert summary.best["negative"] == -result.best_fit[first]
+        if result.likelihood.foreground == jf.NoForeground():
+            continue
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", jf.JointfitWarning)
             tables = result.coefficients
