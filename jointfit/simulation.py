@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from numbers import Real
 
 import numpy as np
@@ -25,6 +26,8 @@ from jointfit.noise.models import (
 )
 from jointfit.spectrum import Spectrum
 
+_TEMPERATURE, _INDEX, _PIVOT = 1750.0, -2.5, 75.0
+
 
 @explains_arguments
 def simulate(
@@ -33,9 +36,10 @@ def simulate(
     noise: ArrayLike | Noise | None = 0.02,
     *,
     seed: int | None = None,
-    sky_temperature: float = 1750.0,
-    spectral_index: float = -2.5,
-    pivot: float = 75.0,
+    sky: ArrayLike | None = None,
+    sky_temperature: float = _TEMPERATURE,
+    spectral_index: float = _INDEX,
+    pivot: float = _PIVOT,
 ) -> Spectrum:
     """A mock spectrum: sky_temperature · (ν / pivot)^spectral_index + model + Gaussian noise.
 
@@ -51,6 +55,9 @@ def simulate(
         `CorrelatedNoise`, unless it is white.
     seed : int, optional
         Makes the noise repeatable. Without one, the seed used is recorded in the provenance.
+    sky : array_like, optional
+        The sky's temperature in each channel, in kelvin, in place of the power law. It may be one
+        of the curves from `jointfit.sky.DriftScan.temperature`.
     sky_temperature : float, default 1750
         The sky's temperature at `pivot`, in kelvin.
     spectral_index : float, default -2.5
@@ -66,7 +73,8 @@ def simulate(
     Raises
     ------
     InputError
-        If a parameter of the model or the noise has a prior, or a frequency is not positive.
+        If a parameter of the model or the noise has a prior, a frequency is not positive, or `sky`
+        does not match the channels.
 
     Examples
     --------
@@ -76,25 +84,30 @@ def simulate(
     [4822.4, 1749.8, 852.5]
     """
     channels = np.linspace(50, 100, 128) if frequency is None else _channels(frequency)
-    sky, sky_account = _sky(channels, sky_temperature, spectral_index, pivot)
+    power_law = (sky_temperature, spectral_index, pivot)
+    if sky is not None and power_law != (_TEMPERATURE, _INDEX, _PIVOT):
+        raise InputError(
+            "sky replaces the power law, so leave out sky_temperature, spectral_index and pivot."
+        )
+    clean, sky_account = _sky(channels, *power_law) if sky is None else _curve(channels, sky)
     account = f"simulated: {sky_account}"
     if model is not None:
         if not isinstance(model, Model):
             raise InputError(f"model must be something like Gaussian(0.2, 75, 5), not {model!r}.")
         _require_fixed(*model.components)
-        sky = sky + model.evaluate(channels)
+        clean = clean + model.evaluate(channels)
         account += f" + {model!r}"
     if seed is not None:
         seed = whole_number("seed", seed, 0)
     if noise is None or (isinstance(noise, Real) and noise == 0):
-        return Spectrum(channels, sky, provenance=f"{account}, no noise")
+        return Spectrum(channels, clean, provenance=f"{account}, no noise")
 
     if seed is None:
         seed = int(np.random.default_rng().integers(2**32))
     if isinstance(noise, Real):
         noise = WhiteNoise(positive_number("noise", noise))
     described = repr(noise) if isinstance(noise, Noise) else "noise given per channel"
-    return _with_noise(channels, sky, noise, seed, f"{account} + {described}, seed {seed}")
+    return _with_noise(channels, clean, noise, seed, f"{account} + {described}, seed {seed}")
 
 
 def _channels(frequency: ArrayLike) -> FloatArray:
@@ -111,6 +124,17 @@ def _sky(
     pivot = positive_number("pivot", pivot)
     sky = temperature * (frequency / pivot) ** finite_number("spectral_index", index)
     return sky, f"sky of {temperature:g} K at {pivot:g} MHz with index {index:g}"
+
+
+def _curve(frequency: FloatArray, given: ArrayLike) -> tuple[FloatArray, str]:
+    if isinstance(given, Mapping):
+        raise InputError("sky must be one curve. Simulate each in turn, with a seed of its own.")
+    sky = finite_array("sky", given, unit="K")
+    if len(sky) != len(frequency):
+        raise InputError(
+            f"sky has {len(sky)} values for {len(frequency)} channels. Give its own frequency too."
+        )
+    return sky, "sky given per channel"
 
 
 def _require_fixed(*parts: Parametrised) -> None:

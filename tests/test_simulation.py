@@ -75,3 +75,26 @@ def test_a_covariance_follows_its_channels_when_they_are_sorted():
 def test_mistakes_are_explained(arguments, message):
     with pytest.raises(InputError, match=message):
         simulate(**arguments)
+
+
+def test_a_curve_takes_the_place_of_the_power_law():
+    frequency, curve, trough = [90, 60, 75], np.array([10.0, 30, 20]), Gaussian(0.2, 75, 5)
+    spectrum = simulate(frequency, trough, None, sky=curve)
+    np.testing.assert_allclose(
+        spectrum.temperature, (curve + trough.evaluate(frequency))[[1, 2, 0]]
+    )
+    assert "sky given per channel" in spectrum.provenance
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ({"sky": SKY[:5]}, "5 values for 4000 channels"),
+        ({"sky": {"a": SKY}}, "one curve"),
+        ({"sky": SKY * np.nan}, "missing"),
+        ({"sky": SKY, "spectral_index": -2.6}, "replaces the power law"),
+    ],
+)
+def test_a_curve_that_cannot_be_used_is_refused(arguments, words):
+    with pytest.raises(InputError, match=words):
+        simulate(FREQUENCY, **arguments)
