@@ -2,6 +2,7 @@
 from . import datasets as datasets
 from . import models as models
 from . import plots as plots
+from . import sky as sky
 from .averaging import average as average
 from .checks.forecast import Forecast as Forecast
 from .checks.forecast import forecast as forecast

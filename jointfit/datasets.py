@@ -1,15 +1,24 @@
-"""Public spectra and networks, downloaded on first use and checked against their hashes."""
+"""Public data and networks, downloaded on first use and checked against their hashes."""
+
+from __future__ import annotations
 
 import hashlib
 import os
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+import numpy as np
+
+from jointfit._validation import one_of
 from jointfit.errors import InputError
 from jointfit.reading import read_spectra, read_spectrum
 from jointfit.spectrum import Spectrum
 
-__all__ = ["edges", "edges_days", "edges_path", "globalemu_path"]
+if TYPE_CHECKING:
+    from jointfit.sky import Beam, SkyMap
+
+__all__ = ["edges", "edges_beam", "edges_days", "edges_path", "globalemu_path", "sky_map"]
 
 
 @dataclass(frozen=True)
@@ -55,6 +64,31 @@ _GLOBALEMU = tuple(
     _Release(f"globalemu/{name}", f"{_GLOBALEMU_URL}/{name}", sha256, "give Globalemu its folder")
     for name, sha256 in _GLOBALEMU_SHA256.items()
 )
+_EDGES_BEAM = _Release(
+    filename="sky/edges-low-beam.txt",
+    url="https://raw.githubusercontent.com/edges-collab/edges-analysis/"
+    "d505ac0ffd4b61467d2572a0fbb133e39d12259d/src/edges/data/beams/low/default.txt",
+    sha256="e5a2d8fefdc32441dbb4f85d833efb5447767b26852ff7c354bfaae76c7180e9",
+    own_copy="give its gains to Beam",
+)
+_MAPS_URL = (
+    "https://raw.githubusercontent.com/lwa-project/lsl/"
+    "f866d96d9d0d3677a3f7923cb85795f40b883577/lsl/data/skymap"
+)
+_MAPS = {
+    "gsm": _Release(
+        filename="sky/gsm-408locked.npz",
+        url=f"{_MAPS_URL}/gsm-408locked.npz",
+        sha256="54ac9df6cb30ee7340a4a2044ad8225b10efcb63b5fe37dc3c51909f2198dfe2",
+        own_copy="give its pixels to SkyMap",
+    ),
+    "lfsm": _Release(
+        filename="sky/lfsm-5.1deg.npz",
+        url=f"{_MAPS_URL}/lfsm-5.1deg.npz",
+        sha256="95d8f659d6d64aff0daa757dfe4b9c98b85edef44b381321ee15d53fd85de961",
+        own_copy="give its pixels to SkyMap",
+    ),
+}
 
 
 def edges() -> Spectrum:
@@ -175,6 +209,83 @@ def globalemu_path() -> Path:
     True
     """
     return _path_of(*_GLOBALEMU).parent
+
+
+def edges_beam() -> Beam:
+    """The beam of the EDGES low-band antenna, for every degree and every 2 MHz from 40 to 100.
+
+    It is the EDGES Collaboration's FEKO simulation, from edges-analysis, under the MIT licence.
+    Its azimuths are the simulation's own. The file (9 MB) is found as in `edges_path`, under the
+    name sky/edges-low-beam.txt.
+
+    Returns
+    -------
+    jointfit.sky.Beam
+        The power above the horizon.
+
+    Raises
+    ------
+    InputError
+        If a download fails or cannot be kept, or if a local copy is unreadable or differs from the
+        release.
+
+    Examples
+    --------
+    >>> import jointfit as jf
+    >>> jf.datasets.edges_beam()
+    <Beam: 31 frequencies from 40 to 100 MHz, 91 elevations, 360 azimuths>
+    """
+    from jointfit.sky import Beam
+
+    # A row is "az", its azimuth, and the dB at each elevation.
+    decibels = np.loadtxt(_path_of(_EDGES_BEAM), usecols=range(2, 93)).reshape(-1, 360, 91)
+    gain = 10 ** (decibels.transpose(0, 2, 1) / 10)
+    return Beam(np.arange(40, 101, 2), np.arange(91), np.arange(360), gain)
+
+
+def sky_map(name: str) -> SkyMap:
+    """A public model of the radio sky at nside 64, as a power law in each pixel.
+
+    The model is taken at one frequency, with the index from there to 408 MHz. Both files are those
+    of the LWA Software Library, under the GPL, version 2. Each (2 MB) is found as in `edges_path`,
+    in the subfolder sky.
+
+    Parameters
+    ----------
+    name : {"gsm", "lfsm"}
+        The Global Sky Model of de Oliveira-Costa et al. (2008), at 230 MHz, or the LWA1 Low
+        Frequency Sky Model of Dowell et al. (2017), at 50 MHz. Cite the one that you use.
+
+    Returns
+    -------
+    jointfit.sky.SkyMap
+        The GSM is in Galactic coordinates, and the LFSM in equatorial ones.
+
+    Raises
+    ------
+    InputError
+        If a download fails or cannot be kept, or if a local copy is unreadable or differs from the
+        release.
+
+    Examples
+    --------
+    >>> import jointfit as jf
+    >>> jf.datasets.sky_map("gsm")
+    <SkyMap: nside 64, galactic, RING, at 230 MHz>
+    """
+    from scipy.interpolate import pchip_interpolate
+
+    from jointfit.sky.maps import CMB, SkyMap, require_astropy
+
+    require_astropy()
+    one_of("map", name, _MAPS)
+    frequency, frame = (230, "galactic") if name == "gsm" else (50, "equatorial")
+    with np.load(_path_of(_MAPS[name])) as file:
+        table = np.column_stack([np.log(file["sigmas"]), file["comps"]])
+        rows = pchip_interpolate(np.log(file["freqs"]), table, np.log([frequency, 408]))
+        own, at_408 = (np.exp(row[0]) * (file["maps"] * row[1:]).sum(axis=1) for row in rows)
+    index = np.log((own - CMB) / (at_408 - CMB)) / np.log(408 / frequency)
+    return SkyMap(own, frequency, index, frame)
 
 
 def _path_of(*releases: _Release) -> Path:

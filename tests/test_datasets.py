@@ -18,6 +18,7 @@ from networks import released_network
 from support import unavailable
 
 RELEASE, DAYS, NETWORK = datasets._EDGES, datasets._EDGES_DAYS, datasets._GLOBALEMU
+BEAM, MAPS = datasets._EDGES_BEAM, datasets._MAPS
 CONTENT = b"Frequency [MHz], Weight, a: Tsky [K]\r\n50,0,0\r\n60,1,3000\r\n70,1,2000\r\n"
 
 
@@ -43,6 +44,9 @@ def server(monkeypatch, tmp_path):
         monkeypatch.setattr(datasets, "_EDGES", replace(RELEASE, **served))
         monkeypatch.setattr(datasets, "_EDGES_DAYS", replace(DAYS, url=server.url))
         monkeypatch.setattr(datasets, "_GLOBALEMU", [replace(each, **served) for each in NETWORK])
+        monkeypatch.setattr(datasets, "_EDGES_BEAM", replace(BEAM, url=server.url))
+        maps = {name: replace(each, url=server.url) for name, each in MAPS.items()}
+        monkeypatch.setattr(datasets, "_MAPS", maps)
         monkeypatch.setattr("pooch.os_cache", lambda name: tmp_path / "cache" / name)
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         monkeypatch.delenv("JOINTFIT_DATA", raising=False)
@@ -150,6 +154,26 @@ def test_the_edges_files_are_pinned_to_a_commit_that_has_both():
     folder = "/e81541cc967640f95391d2ae7c2dca4c19ac48dd/results/"
     assert RELEASE.url.endswith(folder + "H2-final-average.csv")
     assert DAYS.url.endswith(folder + "spesum2_H2Case.txt")
+
+
+def test_the_beam_and_the_maps_are_pinned_to_commits():
+    assert BEAM.url.endswith(
+        "/d505ac0ffd4b61467d2572a0fbb133e39d12259d/src/edges/data/beams/low/default.txt"
+    )
+    folder = "/f866d96d9d0d3677a3f7923cb85795f40b883577/lsl/data/skymap/"
+    assert MAPS["gsm"].url.endswith(folder + "gsm-408locked.npz")
+    assert MAPS["lfsm"].url.endswith(folder + "lfsm-5.1deg.npz")
+
+
+@pytest.mark.parametrize("load", [datasets.edges_beam, lambda: datasets.sky_map("lfsm")])
+def test_a_beam_or_a_map_with_the_wrong_hash_is_discarded(load):
+    with pytest.raises(InputError, match=r"sky/.* wrong hash .* JOINTFIT_DATA"):
+        load()
+
+
+def test_an_unknown_map_is_refused():
+    with pytest.raises(InputError, match="Unknown map 'haslam'"):
+        datasets.sky_map("haslam")
 
 
 def test_a_file_in_place_of_the_cache_folder_is_named(tmp_path):

@@ -33,7 +33,7 @@ IGNORED_IF_NOT_CALLED = {
     "EX01",  # Properties, exceptions and results are only read, so they need no example.
     "PR01",  # Users never construct those classes, so they list Attributes, not Parameters.
 }
-MODULES = (jf, jf.datasets, jf.models, jf.plots)
+MODULES = (jf, jf.datasets, jf.models, jf.plots, jf.sky)
 RESULT_TYPES = (
     *(BestFit, Decomposition, Job, jf.Comparison, jf.Fit, jf.Result, jf.ForegroundSensitivity),
     *(jf.Forecast, jf.InjectionTest, jf.NullTest, jf.PriorSensitivity, jf.Tension),

@@ -13,9 +13,9 @@ ROOT = Path(__file__).parents[1]
 PACKAGE = Path(jf.__file__).parent
 # Each may import only from itself and those before it. The modules beside them come first.
 FOLDERS = [
-    "reading", "datasets", "compiled", "workers", "foregrounds", "models", "noise", "parameters",
-    "likelihoods", "simulation", "averaging", "outliers", "inference", "samplers", "evidence",
-    "diagnostics", "fitting", "sets", "chains", "results", "runs", "checks",
+    "reading", "compiled", "workers", "foregrounds", "models", "noise", "parameters",
+    "likelihoods", "sky", "datasets", "simulation", "averaging", "outliers", "inference",
+    "samplers", "evidence", "diagnostics", "fitting", "sets", "chains", "results", "runs", "checks",
     "plots", "report", "config", "cli", "__main__",
 ]  # fmt: skip
 
@@ -56,7 +56,7 @@ def test_no_public_name_loads_a_library_with_side_effects():
 def test_the_reference_page_lists_exactly_the_public_names():
     page = (ROOT / "docs/reference.md").read_text()
     listed = set(re.findall(r"^\| `jf\.([\w.]+)", page, flags=re.MULTILINE))
-    modules = {"datasets", "models", "plots"}
+    modules = {"datasets", "models", "plots", "sky"}
     public = set(jf.__all__) - modules
     public |= {f"{module}.{name}" for module in modules for name in getattr(jf, module).__all__}
     assert listed == public
