@@ -8,7 +8,7 @@ import jointfit
 
 DOCS = Path(__file__).parent
 INTERNAL_MEMBERS = set((DOCS / "internal_members.txt").read_text().splitlines()[1:])
-EDGES_NOTEBOOKS = ["2-edges*", "5-emulator*", "6-days*", "7-published*"]
+EDGES_NOTEBOOKS = ["2-edges*", "5-emulator*", "6-days*", "7-published*", "8-antenna*"]
 FUNCTION_ENTRY = ".. autofunction:: {}\n"
 CLASS_ENTRY = """\
 .. autoclass:: {}

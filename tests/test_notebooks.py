@@ -9,6 +9,7 @@ import pytest
 from nbclient import NotebookClient
 
 from networks import released_network
+from skies import require_real_skies
 
 pytestmark = pytest.mark.slow
 
@@ -41,7 +42,7 @@ def _errors(output):
 def test_the_notebooks_are_committed_without_outputs():
     paths = sorted(NOTEBOOKS.glob("*.ipynb"))
     expected = ["1-tour", "2-edges", "3-smooth-signals", "4-leda", "5-emulator", "6-days"]
-    expected.append("7-published")
+    expected += ["7-published", "8-antenna"]
     assert [path.stem for path in paths] == expected
     for path in paths:
         cells = nbformat.read(path, as_version=4).cells
@@ -194,6 +195,27 @@ def test_published(run, data_folder, monkeypatch):
     assert found["ripple"] > 0.999
     assert found["limit"] > 0.4
     assert found["knots"] == pytest.approx({"2 knots": 203.411, "4 knots": 260.488}, abs=0.4)
+
+
+def test_antenna(run, data_folder, monkeypatch):
+    require_real_skies(data_folder, monkeypatch)
+    found = run(
+        "8-antenna",
+        figures=8,
+        plain="log_odds(plain)",
+        factor="factor_odds",
+        sizes="list(sizes.table.index)",
+        linear="[log_odds(each) for each in linear.values()]",
+        fits="table.to_numpy().tolist()",
+    )
+    assert min(found["plain"], found["factor"]["wrong map"]) > 10
+    assert found["factor"]["true map"] < 1
+    assert found["sizes"][0] == "usual"
+    assert found["linear"][0] < 0 < 50 < found["linear"][1]
+    linear, true_map, wrong_map = found["fits"]  # The depth, its error and the RMS, in mK.
+    assert abs(linear[0] - 150) < 2 * linear[1]
+    assert abs(true_map[0] - 150) > 5 * true_map[1]
+    assert linear[2] < 25 < true_map[2] < 1000 < wrong_map[2]
 
 
 def test_a_function_defined_in_a_cell_runs_with_live_progress(tmp_path):
