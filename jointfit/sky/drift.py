@@ -105,6 +105,7 @@ class DriftScan:
         if not 1800 <= self.epoch <= 2200:
             raise InputError(f"epoch must be a year, such as 2016.5, not {self.epoch:g}.")
         self.lst = checked_bins(lst)
+        # An angle that was converted to radians has many digits, and one that was typed has few.
         for name, value, is_odd in (
             ("latitude", latitude, abs(self.latitude) <= math.pi / 2),
             ("rotation", rotation, abs(math.remainder(self.rotation, math.pi / 180)) < 1e-9),
