@@ -176,10 +176,12 @@ def breaks(arguments) -> None:
     def report(label, foreground, truth):
         for level, noise in (("known", KNOWN), ("sampled", SAMPLED)):
             odds, warnings = days(foreground, truth, count, noise=noise)
-            is_silent = np.array([not any("resid" in text for text in own) for own in warnings])
+            is_silent = np.array(
+                [not any("resid" in text or "sky" in text for text in own) for own in warnings]
+            )
             print(
                 f"{label}, {level} noise: median ln B {np.median(odds):.1f}, "
-                f"{sum(odds > 3)} of {count} false, {sum(~is_silent)} warned of their residuals, "
+                f"{sum(odds > 3)} of {count} false, {sum(~is_silent)} warned, "
                 f"{sum((odds > 3) & is_silent)} silently; {dict(Counter(chain(*warnings)))}",
                 flush=True,
             )

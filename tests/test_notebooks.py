@@ -201,7 +201,8 @@ def test_antenna(run, data_folder, monkeypatch):
     require_real_skies(data_folder, monkeypatch)
     found = run(
         "8-antenna",
-        figures=8,
+        figures=9,
+        detected="[each.table.detected.item() for each in outlooks.values()]",
         plain="log_odds(plain)",
         factor="factor_odds",
         sizes="list(sizes.table.index)",
@@ -216,6 +217,7 @@ def test_antenna(run, data_folder, monkeypatch):
     assert abs(linear[0] - 150) < 2 * linear[1]
     assert abs(true_map[0] - 150) > 5 * true_map[1]
     assert linear[2] < 25 < true_map[2] < 1000 < wrong_map[2]
+    assert found["detected"] == [1, 0, 0]  # After 30 hours: narrow, broad and none.
 
 
 def test_a_function_defined_in_a_cell_runs_with_live_progress(tmp_path):

@@ -33,6 +33,8 @@ class Diagnostics:
     effective_samples: float | None = None
     smooth_spectra: dict[str, int] = field(default_factory=dict)
     prior_tension: Description | None = None
+    prior_chi2: float = 0.0
+    prior_modes: int = 0
     prior_tails: dict[str, float] = field(default_factory=dict)
     beyond_reach: list[str] = field(default_factory=list)
     has_correlated_noise: bool = False
@@ -48,6 +50,7 @@ def diagnose(posterior: Posterior, best: Mapping[str, Decomposition]) -> Diagnos
     reweighted = [effective_samples(part.best.weights) for part in parts if part.joint.is_guided]
     whitened_residuals = np.concatenate([each.whitened_residuals for each in best.values()])
     edges, tails = against_priors(posterior)
+    pulls = [factor.prior_misfit(at) for factor, at in joint.by_factor(posterior.best_point)]
     return Diagnostics(
         insertion_p_value=combined_p_value(p_values) if p_values else None,
         whiteness_p_value=whiteness_p_value(list(leftovers(posterior, best))),
@@ -63,5 +66,7 @@ def diagnose(posterior: Posterior, best: Mapping[str, Decomposition]) -> Diagnos
         is_flat=any(part.joint.model_parameters and part.run.is_flat for part in parts),
         effective_samples=min(reweighted, default=None),
         smooth_spectra=exposed_spectra(joint.factors),
+        prior_chi2=sum(chi2 for chi2, _ in pulls),
+        prior_modes=sum(modes for _, modes in pulls),
         prior_tension=worst_tension(posterior),
     )

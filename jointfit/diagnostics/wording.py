@@ -69,7 +69,7 @@ def _prior_warnings(diagnostics: Diagnostics) -> Iterator[str]:
 
 
 def _foreground_warnings(diagnostics: Diagnostics, is_refined: bool) -> Iterator[str]:
-    from scipy.special import ndtr
+    from scipy.special import chdtrc, ndtr
 
     if warning := false_signal_warning(diagnostics.smooth_spectra):
         yield warning
@@ -80,6 +80,12 @@ def _foreground_warnings(diagnostics: Diagnostics, is_refined: bool) -> Iterator
         yield (
             f"integrating the foreground left only {samples:.0f} effective samples, so the "
             f"evidence may be too low. {remedy}"
+        )
+    chi2, modes = diagnostics.prior_chi2, diagnostics.prior_modes
+    if modes and chdtrc(modes, chi2) < ALARM:
+        yield (
+            f"the sky is far from its prior (χ² = {chi2:.4g} for {modes} modes), which can fake a "
+            "signal. Check the beam and the map, and compare wider priors"
         )
     tension = diagnostics.prior_tension
     # The worst of many coefficients must be further out to mean as much.

@@ -8,7 +8,6 @@ import numpy as np
 from jointfit._types import FloatArray
 from jointfit.inference.integrand import deviates
 from jointfit.inference.peaks.hopping import PeakFinder
-from jointfit.likelihoods.decomposition import end_to_end
 from jointfit.likelihoods.joint import JointLikelihood
 from jointfit.noise.models import NoiseTerm
 from jointfit.priors import Prior
@@ -111,8 +110,7 @@ def _fisher_information(joint: JointLikelihood, theta: FloatArray) -> FloatArray
         if is_noise[slot]:
             above, below = (_noise_response(joint, theta, each) for each in (up, down))
         else:
-            parts = (end_to_end(joint.decompose(each).values()) for each in (up, down))
-            above, below = (each.whitened_residuals for each in parts)
+            above, below = (_residuals(joint, each) for each in (up, down))
         slope = (above - below) / (up[slot] - down[slot])
         slopes.append(slope * (width * np.linalg.norm(slope) >= _NO_EFFECT))
     information = np.zeros((len(theta), len(theta)))
@@ -120,6 +118,18 @@ def _fisher_information(joint: JointLikelihood, theta: FloatArray) -> FloatArray
         own = np.array([slopes[slot] for slot in group], ndmin=2)
         information[np.ix_(group, group)] = own @ own.T
     return information
+
+
+def _residuals(joint: JointLikelihood, theta: FloatArray) -> FloatArray:
+    """In sigma. The pull of an unconstrained foreground's normal prior counts among them."""
+    parts = []
+    for factor, own in joint.by_factor(theta):
+        if factor.has_normal_prior and not factor.is_constrained:
+            levels = factor.levels(own[None])
+            parts.append(factor.fits(own[None], levels, residuals=True).residuals[0] / levels)
+        else:
+            parts += [each.whitened_residuals for each in factor.decompose(own).values()]
+    return np.concatenate(parts)
 
 
 def _noise_response(joint: JointLikelihood, theta: FloatArray, changed: FloatArray) -> FloatArray:

@@ -65,7 +65,8 @@ class Factor(ABC):
     def __init__(self, observations: Sequence[Observation], axes: Sequence[IndexArray]) -> None:
         self.observations, self.axes = observations, axes
         self.names = [each.name for each in observations]
-        self.is_integrated = bool(observations[0].foreground.prior)
+        prior = observations[0].foreground.prior
+        self.is_integrated, self.has_normal_prior = bool(prior), not isinstance(prior, str | None)
 
     @abstractmethod
     def fit(self, theta: FloatArray, low: float, high: float) -> tuple[float, float]:
@@ -116,7 +117,7 @@ class Factor(ABC):
 
     @abstractmethod
     def tensions(self, theta: FloatArray) -> FloatArray:
-        """How many sigma each coefficient lies from its normal prior; empty if it has none."""
+        """How many sigma each coefficient lies from its normal prior, if it has one to name."""
 
     @abstractmethod
     def fitted_terms(self, theta: FloatArray) -> FloatArray:
@@ -138,6 +139,10 @@ class Factor(ABC):
     def prior_error(self) -> float:
         """What the foreground's prior adds to the error of any evidence."""
         return 0.0
+
+    def prior_misfit(self, theta: FloatArray) -> tuple[float, int]:
+        """The chi-squared and the freedom of a normal prior that has too many terms to name."""
+        return 0.0, 0
 
     def draw_from_prior(self, generator: np.random.Generator) -> dict[str, FloatArray]:
         """A sky for a simulation, by name, if the prior says what skies are like."""

@@ -99,8 +99,8 @@ class SingleFactor(Factor):
             ends = self.covariance.level_range if levels is None else (levels, levels)
             self._normal.shrink_points(steps, *(np.full(count, e) for e in ends), chi2, constant)
             if residuals:
-                at = best_levels(chi2, self.freedom, self.level_range)
-                steps = self._normal.residuals(steps, at)
+                best = best_levels(chi2, self.freedom, self.level_range)
+                steps = self._normal.residuals(steps, best if levels is None else levels)
         has_steps = residuals and steps.shape[1]
         return Fits(constant, chi2, np.hstack([left, steps]) if has_steps else left)
 

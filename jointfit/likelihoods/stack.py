@@ -12,6 +12,7 @@ from jointfit._spectra import about_spectrum
 from jointfit._threads import in_parallel, pieces
 from jointfit._types import FloatArray, IndexArray
 from jointfit.compiled import INPUT_MATRIX, MATRIX, VECTOR, bind
+from jointfit.foregrounds.kernel.state import MAX_TERMS
 from jointfit.foregrounds.modes import Modes
 from jointfit.foregrounds.whitening import Filter, Whitening
 from jointfit.likelihoods.factor import MOST_CURVE_VALUES, Factor, Fits
@@ -52,6 +53,7 @@ class StackedFactor(Factor):
         data = np.concatenate([each.spectrum.temperature for each in observations]) - self._offset
         prior = observations[0].foreground.prior
         self._modes = modes = Modes(self._whitener @ columns, self._whitener @ data, prior)
+        self._has_many_terms = columns.shape[1] > MAX_TERMS
         self._model = StackedModel(observations, axes)
 
         self.residual_count = self._freedom = len(data)
@@ -135,9 +137,16 @@ class StackedFactor(Factor):
         return self._modes.variances(self._scales(theta[None]))
 
     def tensions(self, theta: FloatArray) -> FloatArray:
-        if not self._modes.is_normal:
+        if not self.has_normal_prior or self._has_many_terms:
             return np.empty(0)
         return self._modes.tensions(self._amplitudes(theta[None]), self._scales(theta[None]))
+
+    def prior_misfit(self, theta: FloatArray) -> tuple[float, int]:
+        if not (self.has_normal_prior and self._has_many_terms):
+            return 0.0, 0
+        amplitudes, modes = self._amplitudes(theta[None])[0], self._modes
+        precisions = modes.tightness * modes.taken(self._scales(theta[None]))[0]
+        return float(precisions @ amplitudes**2), len(amplitudes)
 
     def fitted_terms(self, theta: FloatArray) -> FloatArray:
         by_channel = self._modes.taken(self._scales(theta[None]))[0] @ self._modes.directions**2

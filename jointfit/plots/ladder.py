@@ -105,7 +105,7 @@ def _scale_axis(ax: Axes, low: float, high: float) -> None:
     ax.set_xscale("asinh", linear_width=1.0)
     reach = math.asinh(high) - math.asinh(low)
     left = math.sinh(math.asinh(low) - (0.16 if low > -1e4 else 0.26) * reach)
-    ticks = spaced_ticks(-left, reach * (0.1 if low > -1e4 else 0.2))
+    ticks = spaced_ticks(-left, reach * np.clip(0.035 * len(str(round(low))), 0.1, 0.2))
     ax.set_xticks(ticks, [signed(tick, "g") for tick in ticks])
     ax.xaxis.set_minor_locator(NullLocator())
     ax.set_xlim(left, math.sinh(math.asinh(high) + 0.04 * reach))

@@ -279,3 +279,32 @@ def test_one_spectrum_under_many_terms_has_the_evidence_of_a_quadrature(terms, s
     values = likelihood(likelihood.prior_transform(np.dstack(np.meshgrid(middles, middles))))
     result = jf.sample(likelihood, sampler=sampler, **problems.QUICK)
     assert result.log_evidence == pytest.approx(logsumexp(values) - np.log(values.size), abs=0.06)
+
+
+@pytest.mark.parametrize("is_shared", [True, False])
+def test_a_best_fits_error_allows_for_the_foregrounds_prior(is_shared):
+    shape = problems.dip(problems.FREQUENCY)
+    columns = np.column_stack([0.01 * shape, np.ones(60)])
+    spectra = {
+        name: jf.Spectrum(problems.FREQUENCY, (0.2 + n / 1e3) * shape)
+        for n, name in enumerate("ab")
+    }
+    foreground = jf.Polynomial(2, jf.Basis(columns), prior=jf.Normal(0, 1))
+    if is_shared:
+        foreground = jf.LinearForeground(
+            problems.FREQUENCY, dict.fromkeys("ab", columns), prior=jf.Normal(0, 1)
+        )
+    likelihood = jf.Likelihood(spectra, foreground, problems.TROUGH, problems.NOISE)
+    curvature = np.diff(likelihood([[0.19], [0.2], [0.21]]), 2).item() / 0.01**2
+    assert likelihood.best_fit(2).errors["gaussian_amplitude"] == pytest.approx(
+        (-curvature) ** -0.5, rel=1e-3
+    )
+
+
+@pytest.mark.parametrize(("width", "is_told"), [(1, False), (0.3, True)])
+def test_a_sky_that_is_far_from_its_prior_is_warned_of(width, is_told):
+    case = Case(40, "normal")
+    sky = case.sky.with_prior(list(map(jf.Normal, case.means, width * case.widths)))
+    likelihood = jf.Likelihood(case.spectra, sky, Gaussian(0.2, 75, 5), jf.CovarianceNoise())
+    told = jf.sample(likelihood, quiet=True).warnings
+    assert any("the sky is far from its prior" in text for text in told) == is_told
