@@ -17,6 +17,8 @@ from jointfit.foregrounds.kernel.state import EPSILON
 from jointfit.foregrounds.least_squares import WORST_CONDITION, project_out
 
 _LEAST_SIZE = 1e-30  # Stands in for a mode that no channel sees.
+_LEVEL_REACH = 10.0  # In ln σ.
+_LEAST_EFFICIENCY = 1e-3  # Of reweighting by the prior's say, most of which a guide allows for.
 
 
 class Modes:
@@ -62,6 +64,23 @@ class Modes:
     def taken(self, levels: FloatArray) -> FloatArray:
         """At each level, the share of each mode's amplitude that goes to the foreground."""
         return np.asarray(1 / (1 + levels[:, None] ** 2 * self.tightness))
+
+    def sway_level(self, low: float, high: float) -> bool:
+        """Whether a normal prior has so much say in the noise level that no guide can follow it.
+
+        A guide takes the level from what lies across the modes, which must be most of the data. A
+        prior that is far too narrow may still prefer to take its misfit for noise.
+        """
+        if (freedom := len(self.leftover) - len(self.origin)) < len(self.origin):
+            return True
+        chi2 = self.leftover @ self.leftover
+        steps = np.exp(np.arange(-_LEVEL_REACH, _LEVEL_REACH, (2 * freedom) ** -0.5))
+        levels = np.clip(np.clip(math.sqrt(chi2 / freedom), low, high) * steps, low, high)
+        across = -freedom * np.log(levels) - chi2 / (2 * levels**2)
+        taken = self.taken(levels)
+        along = (np.log(taken).sum(axis=1) - taken @ (self.tightness * self.origin**2)) / 2
+        sums = [np.logaddexp.reduce(across + power * along) for power in range(3)]
+        return bool(2 * sums[1] - sums[0] - sums[2] < math.log(_LEAST_EFFICIENCY))
 
     def draw(
         self, amplitudes: FloatArray, levels: FloatArray, generator: np.random.Generator

@@ -1,7 +1,7 @@
 """From spectra, foregrounds, a model and noise to their likelihood."""
 
 from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 
 import numpy as np
 
@@ -32,8 +32,22 @@ def assemble(
     spectra = named(spectrum)
     foregrounds, noises = for_each(foreground, spectra), for_each(noise, spectra)
     placement = Placement(() if model is None else model.components, spectra)
+    inputs = spectra, foregrounds, placement, noises
+    joint = _joint(*inputs, unlevelled=())
+    stacks = (each for each in joint.factors if isinstance(each, StackedFactor))
+    # Such a level is sampled like any other parameter, which is slower but needs no guide.
+    unlevelled = {name for each in stacks if each.has_poor_guide for name in each.names}
+    return _joint(*inputs, unlevelled) if unlevelled else joint
+
+
+def _joint(
+    spectra: Mapping[str, Spectrum],
+    foregrounds: Mapping[str, Foreground],
+    placement: Placement,
+    noises: Mapping[str, Noise],
+    unlevelled: Collection[str],
+) -> JointLikelihood:
     stacks = _stacks(spectra, foregrounds, placement, noises)
-    unlevelled = {n for names in stacks if _hides_level(names, spectra, foregrounds) for n in names}
     space = ParameterSpace(free_parameters(placement, noises, unlevelled), spectra)
 
     def observation(name: str) -> Observation:
@@ -71,9 +85,10 @@ def _stacks(
     for name, foreground in foregrounds.items():
         noise, key = noises[name], foreground.sharing if sharers[foreground.sharing] > 1 else None
         if key is None and isinstance(foreground, LinearForeground):
+            is_normal = not isinstance(foreground.prior, str | None)
             is_large = foreground.terms > min(MAX_TERMS, len(spectra[name]) - 1)
             # A solver takes any noise, but needs columns that are independent without their prior.
-            key = name if is_large or (_is_normal(foreground) and noise.has_level) else None
+            key = name if is_large or (is_normal and noise.has_level) else None
         elif isinstance(foreground, NoForeground) and any(name in own for own in regions):
             # This is only for speed: the powers of frequency are then worked out once.
             term = noise.terms[0]
@@ -82,18 +97,6 @@ def _stacks(
         if key is not None:
             stacks.setdefault(key, []).append(name)
     return list(stacks.values())
-
-
-def _is_normal(foreground: Foreground) -> bool:
-    return not isinstance(foreground.prior, str | None)
-
-
-def _hides_level(
-    names: Sequence[str], spectra: Mapping[str, Spectrum], foregrounds: Mapping[str, Foreground]
-) -> bool:
-    """A guide takes the level from what lies across the modes, so that must be most of the data."""
-    foreground, channels = foregrounds[names[0]], sum(len(spectra[name]) for name in names)
-    return _is_normal(foreground) and channels < 2 * foreground.terms
 
 
 def _scale_axis(

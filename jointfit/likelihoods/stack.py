@@ -66,6 +66,10 @@ class StackedFactor(Factor):
         self.bare_residuals = np.split(self._colourer @ modes.leftover, self._starts)
         self._one_point = self._memory(), np.empty((1, 2)), np.empty((1, 2))
 
+    @property
+    def has_poor_guide(self) -> bool:
+        return self.is_guided and self._modes.sway_level(*self.level_range)
+
     def fit(self, theta: FloatArray, low: float, high: float) -> tuple[float, float]:
         if self._scale_axis != self.level_axis:
             fits = self.fits(theta[None])

@@ -308,3 +308,14 @@ def test_a_sky_that_is_far_from_its_prior_is_warned_of(width, is_told):
     likelihood = jf.Likelihood(case.spectra, sky, Gaussian(0.2, 75, 5), jf.CovarianceNoise())
     told = jf.sample(likelihood, quiet=True).warnings
     assert any("the sky is far from its prior" in text for text in told) == is_told
+
+
+@pytest.mark.parametrize(("width", "is_integrated"), [(1, True), (0.01, False), (0.001, False)])
+def test_a_prior_that_is_too_narrow_may_take_its_misfit_for_noise(width, is_integrated):
+    case, noise = Case(20, "normal"), jf.WhiteNoise(jf.LogUniform(0.005, 100)).shared()
+    sky = case.sky.with_prior(list(map(jf.Normal, case.means, width * case.widths)))
+    likelihood = jf.Likelihood(case.spectra, sky, None, noise)
+    assert likelihood._joint.is_guided == is_integrated
+    values = likelihood(likelihood.prior_transform(problems.midpoints(0, 1)[:, None]))
+    result = jf.sample(likelihood, sampler="batch", **problems.QUICK)
+    assert result.log_evidence == pytest.approx(logsumexp(values) - np.log(values.size), abs=0.03)
