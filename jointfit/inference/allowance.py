@@ -24,9 +24,9 @@ class Allowance:
 
     @classmethod
     def of(cls, joint: JointLikelihood, precision: float, nested_calls: int) -> "Allowance":
-        if joint.is_fast:  # A call costs as much as its foregrounds.
+        if joint.is_fast:  # A call costs as much as its spectra.
             usual = _FAST_CALLS
-            hard = max(usual, _HARD_FACTOR * usual // len(joint.factors))
+            hard = max(usual, _HARD_FACTOR * usual // len(joint.observations))
         else:  # All that is known of a plain function's cost is that the user bore its nested run.
             usual = max(nested_calls, _FEWEST_CALLS)
             hard = max(usual, min(_HARD_PLAIN_FACTOR * usual, _MOST_HARD_PLAIN_CALLS))
