@@ -11,7 +11,7 @@ python:
       path: .
       extra_requirements: [docs]
 
-# The build runs all eight notebooks, which takes about 12 minutes of processor time.
+# The build runs all eight notebooks, which takes over ten minutes.
 sphinx:
   configuration: docs/conf.py
   fail_on_warning: true
