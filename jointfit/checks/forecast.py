@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
@@ -27,7 +26,7 @@ from jointfit.noise.models import ChannelNoise, CovarianceNoise, Noise
 from jointfit.results.display import html_lines
 from jointfit.results.ranking import foreground_obstacle
 from jointfit.runs.compiling import compiling
-from jointfit.runs.request import make_request
+from jointfit.runs.request import check_sets, make_request, output_path
 from jointfit.samplers.choice import complete_settings
 from jointfit.samplers.options import Options, RunOptions, Settings, parse_options
 from jointfit.samplers.seeds import Stream
@@ -187,7 +186,7 @@ def forecast(
         generator = Stream(seed, f"forecast, {time!r}", number).generator()
         return as_given({k: _observed(s, time, generator) for k, s in named(truth).items()})
 
-    folder = None if output is None else Path(output).expanduser().absolute()
+    folder = output_path(output)
     roles, pair = {"signal": signal, "null": null}, _two_sets(sets, signal, null)
     request = make_request(
         observed(lengths[0], 1), foreground, pair, noise, parsed, folder, force=False
@@ -233,8 +232,7 @@ def _parsed(options: Mapping[str, object]) -> Options:
 
 
 def _two_sets(sets: Mapping[str, object], signal: str, null: str) -> dict[str, object]:
-    if not isinstance(sets, Mapping) or not sets:
-        raise InputError('sets must map names to models, as in {"none": None, "trough": trough}.')
+    check_sets(sets)
     names = one_of("set for signal:", signal, sets), one_of("set for null:", null, sets)
     return {name: sets[name] for name in names}
 

@@ -62,7 +62,7 @@ class StackedFactor(Factor):
             self._freedom -= len(modes.origin)
             self._constant += modes.log_constant(self._colourer @ modes.directions.T)
         self.freedom = max(self._freedom, 1)  # With none, the level is not integrated.
-        self.is_guided = modes.is_normal and self.level_axis is not None
+        self.is_guided = self.has_normal_prior and self.level_axis is not None
         self.bare_residuals = np.split(self._colourer @ modes.leftover, self._starts)
         self._one_point = self._memory(), np.empty((1, 2)), np.empty((1, 2))
 
@@ -118,7 +118,7 @@ class StackedFactor(Factor):
         return self._curves(self._drawn(thetas, generator))
 
     def draw_from_prior(self, generator: np.random.Generator) -> dict[str, FloatArray]:
-        if not self._modes.is_normal:
+        if not self.has_normal_prior:
             return {}
         curves = self._curves(self._modes.draw_prior(generator))
         return {name: rows[0] for name, rows in zip(self.names, curves, strict=True)}
@@ -172,7 +172,7 @@ class StackedFactor(Factor):
         projector = np.ascontiguousarray(whitened.T @ modes.directions.T)
         arrays = modes.directions, projector, modes.origin, modes.leftover
         program = model.curves, model.terms, model.has_memory, *diagonal_runs(whitened)
-        tightness = modes.tightness if modes.is_normal else np.empty(0)
+        tightness = modes.tightness if self.has_normal_prior else np.empty(0)
         return bind(fit_stack, *program, arrays, tightness, rest=_OWN_ARGUMENTS)
 
     def _memory(self) -> tuple[FloatArray, ...]:

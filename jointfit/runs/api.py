@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
-from pathlib import Path
 from typing import Unpack
 
 from jointfit._spectra import ByName
@@ -16,7 +15,7 @@ from jointfit.noise.models import Noise
 from jointfit.results.comparison import Comparison, FailedSetsError
 from jointfit.results.result import Result, stored_set
 from jointfit.runs.execution import Completed, execute
-from jointfit.runs.request import Request, make_request
+from jointfit.runs.request import Request, make_request, output_path
 from jointfit.samplers.options import RunOptions, parse_options
 from jointfit.spectrum import Spectrum
 from jointfit.workers.dispatch import dispatch
@@ -128,7 +127,9 @@ def compare(
     {'trough': 1.0, 'none': 0.0}
     """
     parsed = parse_options(options)
-    request = make_request(spectrum, foreground, sets, noise, parsed, _path(output), force=force)
+    request = make_request(
+        spectrum, foreground, sets, noise, parsed, output_path(output), force=force
+    )
     comparison = _run(request, parsed.execution, show_table=not parsed.execution.quiet).comparison
     if comparison.failures and not allow_failures:
         raise FailedSetsError(comparison)
@@ -189,17 +190,13 @@ def sample(
         {"model": likelihood.model},
         likelihood.noise,
         parsed,
-        _path(output),
+        output_path(output),
         force=force,
     )
     completed = _run(request, parsed.execution, show_table=False)
     if completed.errors:
         raise completed.errors[0]
     return completed.comparison["model"]
-
-
-def _path(output: str | PathLike[str] | None) -> Path | None:
-    return None if output is None else Path(output).expanduser().absolute()
 
 
 def _run(request: Request, execution: Execution, *, show_table: bool) -> Completed:

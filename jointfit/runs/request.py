@@ -4,6 +4,7 @@ import unicodedata
 import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
+from os import PathLike
 from pathlib import Path
 
 from jointfit._spectra import (
@@ -71,8 +72,7 @@ def make_request(
         check_by_name("foreground", foreground, Foreground, "Smooth(terms=11)", spectrum)
     if noise is not None:
         check_by_name("noise", noise, Noise, "WhiteNoise(sigma=0.02)", spectrum)
-    if not isinstance(sets, Mapping) or not sets:
-        raise InputError('sets must map names to models, as in {"none": None, "trough": trough}.')
+    check_sets(sets)
 
     spectrum, problems, entries = copied(spectrum), {}, {}
     for name, value in sets.items():
@@ -106,6 +106,15 @@ def make_request(
         entries,
     )
     return Request(spectrum, problems, manifest, output, force)
+
+
+def check_sets(sets: object) -> None:
+    if not isinstance(sets, Mapping) or not sets:
+        raise InputError('sets must map names to models, as in {"none": None, "trough": trough}.')
+
+
+def output_path(output: str | PathLike[str] | None) -> Path | None:
+    return None if output is None else Path(output).expanduser().absolute()
 
 
 def _check_name(name: object) -> None:
