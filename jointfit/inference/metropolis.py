@@ -32,12 +32,16 @@ class Walkers(Rows):
 
 @dataclass(frozen=True)
 class Target:
-    """The density exp(`log_base`) × likelihood^`power`, inside a `contour` with this `ceiling`."""
+    """The density exp(`log_base`) × likelihood^`power`, inside a `contour` with this `ceiling`.
+
+    A costly further factor, exp(`log_delayed`), is asked only about moves that the rest accept.
+    """
 
     log_base: Callable[[FloatArray], FloatArray]
     power: float = 0.0
     contour: float = -math.inf
     ceiling: float = math.inf
+    log_delayed: Callable[[FloatArray], FloatArray] | None = None
 
 
 def sweeps(
@@ -65,6 +69,7 @@ def sweeps(
     pairs = zip(others, np.split(points, [np.count_nonzero(moving == 0)]), strict=True)
     halves = [_proposals(integrand, target, *pair, generator) for pair in pairs if len(pair[1])]
     log_base = target.log_base(points)
+    log_delayed = target.log_delayed(points) if target.log_delayed else np.zeros(count)
     # The halves go in step, so that their trials are scored together.
     for both in zip(*halves, strict=True):
         proposed, log_ratios, are_whole = zip(*both, strict=True)
@@ -77,6 +82,10 @@ def sweeps(
         rows = np.flatnonzero(floors < np.inf)  # The others are refused without a call.
         trial_scores = integrand.scores(trials[rows], target.ceiling)
         is_accepted = trial_scores.values > floors[rows]
+        if target.log_delayed and len(passed := rows[is_accepted]):
+            trial_delayed = target.log_delayed(trials[passed])
+            stands = log_delayed[passed] - trial_delayed < generator.exponential(size=len(passed))
+            is_accepted[is_accepted], log_delayed[passed[stands]] = stands, trial_delayed[stands]
         rows = rows[is_accepted]
         points[rows], scores[rows] = trials[rows], trial_scores[is_accepted]
         log_base[rows] = trial_base[rows]

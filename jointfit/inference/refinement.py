@@ -70,6 +70,7 @@ class _Refiner:
         parts = seeds.points, seeds.weights, self._integrand.periods, count, self._generator
         self._proposal = Proposal(self._integrand, Mixture.fitted_to(*parts))
         self._ridges: FloatArray | None = None
+        self._strays = np.empty((0, size))  # The last draws that had twins out of order.
         self._efficiencies: deque[float] = deque(maxlen=RECENT_ROUNDS)  # Before any tempering.
         self._rounds: list[Round] = []
         self._was_cut_short = self._is_bent = False
@@ -116,13 +117,17 @@ class _Refiner:
         return Weighted(points, Scores(values), weights * roots[rows] / (weights @ roots[rows]))
 
     def _scan(self, latest: Weighted) -> Weighted:
-        """Leaps from the posterior, and as often from the shelves that the nested run passed."""
+        """Leaps from the posterior, and as often from the shelves that the nested run passed.
+
+        Where twins pass each other, a ridge goes on under their swapped names. Strays find it.
+        """
         choose, count = self._generator.choice, self._scanned
         posterior = choose(latest.points, count, p=latest.weights / latest.weights.sum())
         self._integrand.follow(posterior)
         known = choose(np.vstack([posterior, choose(self._seeds.points, count)]), count)
-        tried = leaps(self._integrand, known, self._generator)
-        return Weighted(tried, self._integrand.scores(tried), np.zeros(count))
+        strays = self._integrand.in_order(self._strays[: count // 4])
+        tried = np.vstack([leaps(self._integrand, known, self._generator), strays])
+        return Weighted(tried, self._integrand.scores(tried), np.zeros(len(tried)))
 
     def _search(self, scan: Weighted) -> None:
         """Climb from the points that the proposal covers worst, and cover what is found."""
@@ -157,7 +162,8 @@ class _Refiner:
         integrand, generator = self._integrand, self._generator
         count = max(min(int(self._draws), self._calls_left), self._scanned)
         points = self._proposal.draw(count, generator)
-        points = points[integrand.log_prior(points) > -np.inf]
+        is_stray = integrand.log_prior(points) == -np.inf
+        points, self._strays = points[~is_stray], points[is_stray]
         drawn = Walkers(points, integrand.scores(points), np.arange(len(points), dtype=float))
         log_weights = drawn.scores.values + self._proposal.log_odds(points)
         is_tempered, before = self._decide_to_temper(), integrand.calls
@@ -165,7 +171,9 @@ class _Refiner:
         self._efficiencies.append(effective_samples(weights) / count)
         if is_tempered:
             sizes = round(_POOR * count), self._allowance.total
-            drawn, log_weights = temper(integrand, self._proposal, drawn, *sizes, generator)
+            drawn, log_weights = temper(
+                integrand, self._proposal, (drawn, log_weights), *sizes, generator
+            )
         self._tempering_calls = integrand.calls - before
         whole = Round.of(drawn, log_weights, count, integrand, _CORRECTED * count, generator)
         return whole.thinned(generator)

@@ -6,7 +6,6 @@ resamples them and moves them. A point's family is the draw that it descends fro
 
 import itertools
 import math
-from functools import partial
 
 import numpy as np
 
@@ -22,38 +21,37 @@ _KEPT_SHARE = 0.85  # Of the effective sample, in one step.
 def temper(
     integrand: DeviateIntegrand,
     proposal: Proposal,
-    drawn: Walkers,
+    drawn: tuple[Walkers, FloatArray],
     count: int,
     most_calls: int,
     generator: np.random.Generator,
 ) -> tuple[Walkers, FloatArray]:
-    """Points of the posterior and their log weights, whose sum estimates what the draws' does.
+    """From draws and their log weights, points of the posterior and theirs, of the same mean sum.
 
     `count` walkers make the journey. If the calls run short, the rest of it is one reweighting.
     """
-
-    def log_base(power: float, points: FloatArray) -> FloatArray:
-        return (1 - power) * proposal.log_density(points) + power * integrand.log_prior(points)
-
     moves = max(MOVES, 2 * integrand.dimensions)
-    walkers, power, log_weight = drawn, 0.0, 0.0
-    while power < 1:
-        log_ratios = walkers.scores.values + proposal.log_odds(walkers.points)
-        if integrand.calls + moves * count > most_calls:
-            return walkers, log_weight + (1 - power) * log_ratios
+    (walkers, log_ratios), power, log_weight = drawn, 0.0, 0.0
+    while integrand.calls + moves * count <= most_calls:
         step = _longest_step(log_ratios, 1 - power, _KEPT_SHARE * count)
         power = 1.0 if step == 1 - power else power + step
         log_total = float(log_sum(step * log_ratios))
         log_weight += log_total - math.log(count)
         walkers = walkers[_resampled(np.exp(step * log_ratios - log_total), count, generator)]
-        target = Target(partial(log_base, power), power)
-        moving = sweeps(integrand, target, walkers, walkers, generator)
-        visited = [walkers[np.arange(count)] for _ in itertools.islice(moving, moves)]
-    # All that the last moves passed through is the posterior. In order, it thins evenly.
-    found = Walkers.joined(visited)
-    return found[np.argsort(found.families, kind="stable")], np.full(
-        count * moves, log_weight - math.log(moves)
-    )
+        target = _on_path(integrand, proposal, power)
+        moving = itertools.islice(sweeps(integrand, target, walkers, walkers, generator), moves)
+        if power == 1:  # All that these moves pass is the posterior. In order, it thins evenly.
+            found = Walkers.joined([walkers[np.arange(count)] for _ in moving])
+            found = found[np.argsort(found.families, kind="stable")]
+            return found, np.full(len(found), log_weight - math.log(moves))
+        list(moving)
+        log_ratios = walkers.scores.values + proposal.log_odds(walkers.points)
+    return walkers, log_weight + (1 - power) * log_ratios
+
+
+def _on_path(integrand: DeviateIntegrand, proposal: Proposal, power: float) -> Target:
+    rest = (lambda points: (1 - power) * proposal.log_density(points)) if power < 1 else None
+    return Target(lambda points: power * integrand.log_prior(points), power, log_delayed=rest)
 
 
 def _longest_step(log_ratios: FloatArray, most: float, samples: float) -> float:

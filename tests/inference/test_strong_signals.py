@@ -288,6 +288,25 @@ def test_the_proposal_bends_along_a_ridge_of_which_the_nested_run_held_one_spot(
     assert abs(found.log_evidence - known) < 3 * found.error < 0.06
 
 
+def test_a_scan_follows_a_ridge_past_the_point_where_twins_swap_their_names():
+    """The broad trough's centre may lie on either side of the narrow one's. The run saw one."""
+    shapes = {"a": (2, 74.99, 9, 3), "b": (1, 75, 3, 5)}
+    truth = sum(FlattenedGaussian(*values, name=name) for name, values in shapes.items())
+    spectrum = jf.Spectrum(problems.FREQUENCY, truth.evaluate(problems.FREQUENCY))
+    model = sum(FlattenedGaussian((0, 5), (55, 95), (1, 40), (0, 20), name=name) for name in shapes)
+    likelihood = jf.Likelihood(spectrum, jf.NoForeground(), model, jf.WhiteNoise(0.02))
+    integrand, rng = DeviateIntegrand(likelihood._joint), np.random.default_rng(0)
+    values = zip(likelihood.priors, np.ravel([*shapes.values()]), strict=True)
+    spot = deviates(np.array([prior.cdf(value) for prior, value in values]))
+    seen = spot + 1e-3 * rng.standard_normal((400, 8))
+    nested = run_through(integrand.to_cube(seen[seen[:, 1] < seen[:, 5]]))
+
+    refiner = _Refiner(PeakFinder(integrand, rng), nested, Allowance(10**6, 10**6))
+    scan = refiner._scan(refiner._draw().kept)
+    good = scan.points[scan.values > integrand.scores(spot[None]).values - 10]
+    assert np.count_nonzero(good[:, 6] > good[:, 2]) > 100  # The second is now the broad one.
+
+
 def test_a_search_covers_the_points_that_were_covered_worst_as_well_as_their_peak():
     finder = valley()
     spot = 0.5 + 1e-5 * finder.generator.standard_normal((200, 2))

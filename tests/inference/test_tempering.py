@@ -58,7 +58,8 @@ def from_the_prior(model, most_calls, seed):
     integrand, rng = integrand_of(model), np.random.default_rng(seed)
     proposal = Proposal(integrand, Mixture.unit(integrand.periods))
     drawn = walkers_at(integrand, proposal.draw(5000, rng))
-    return integrand, *temper(integrand, proposal, drawn, 1000, most_calls, rng)
+    log_weights = drawn.scores.values + proposal.log_odds(drawn.points)
+    return integrand, *temper(integrand, proposal, (drawn, log_weights), 1000, most_calls, rng)
 
 
 def test_tempering_gives_the_evidence_the_posterior_and_an_error_from_its_families(amplitudes):
@@ -100,6 +101,21 @@ def test_moves_leave_their_target_as_it_is(power):
     )
     assert (points != start).all(axis=1).mean() > 0.99
     assert min(kstest(own, "uniform").pvalue for own in integrand.to_cube(points).T) > 1e-4
+
+
+def test_a_delayed_factor_shapes_the_target_and_is_spared_the_moves_that_are_refused():
+    unseen = Gaussian(1, jf.Normal(500, 1), 1, name="unseen")
+    integrand, asked = integrand_of(unseen + Gaussian((0, 1), 75, 4)), []
+
+    def tilt(points):
+        asked.append(len(points))
+        return points[:, 0]
+
+    start = integrand.draw_prior(4000, np.random.default_rng(1))
+    target = Target(integrand.log_prior, 1, log_delayed=tilt)
+    points = moved(integrand, target, walkers_at(integrand, start), 300)
+    assert kstest(points[:, 0] - 1, "norm").pvalue > 1e-4
+    assert sum(asked) < 0.9 * integrand.calls
 
 
 def test_steps_run_along_a_degeneracy_that_is_straight_in_the_parameters():
