@@ -7,7 +7,7 @@ from jointfit.likelihoods.joint import JointLikelihood
 
 FAST_CALLS, _FEWEST_CALLS, _MOST_CALLS = 1_000_000, 2000, 50_000_000
 _STAGES = 3
-FEW_DIMENSIONS = 14
+FEW_DIMENSIONS = 16
 
 
 @dataclass(frozen=True)

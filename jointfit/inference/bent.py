@@ -2,7 +2,7 @@
 
 A component takes its axes from widest to narrowest. The mean of each is a regression on those
 before it: linear in their deviates, and quadratic in their prior probabilities, in which physical
-degeneracies are nearly polynomial. What remains is a Student-t, and the map has unit Jacobian.
+degeneracies are nearly polynomial. What remains of each is a Student-t. The Jacobian is 1.
 """
 
 import math
@@ -18,10 +18,7 @@ from jointfit.inference.mixture import LATER_STEPS, Mixture
 from jointfit.inference.statistics import effective_samples, log_sum
 from jointfit.noise.level import REACH
 
-_FREEDOM = 12
-# Half the draws are stretched along the widest axes, so that they run on down a ridge beyond the
-# points that were fitted.
-_STRETCHED_AXES, _STRETCH = 3, 2.2
+_FREEDOM = 5  # Of each axis by itself, since a ridge runs on, or strays, along one axis at a time.
 _BENDING_AXES = 12  # Only the widest enter the products, whose number grows as their square.
 _RIDGE = 1e-8
 
@@ -71,19 +68,16 @@ class _Component:
 
     def log_density(self, points: FloatArray, probabilities: FloatArray) -> FloatArray:
         size, both = len(self.order), self.coordinates(points, probabilities)
-        squares = ((both[0] - self.means @ _features(both)) / self.widths[:, None]) ** 2
-        stretches, power = _stretches(size), (_FREEDOM + size) / 2
-        falloffs = -power * np.log1p(stretches**-2 @ squares / _FREEDOM)
-        volume = np.log(math.sqrt(math.pi * _FREEDOM) * self.widths * self.spreads[0, :, 0]).sum()
-        height = math.lgamma(power) - math.lgamma(_FREEDOM / 2) - volume - math.log(len(stretches))
-        return np.asarray(height + log_sum(falloffs - np.log(stretches).sum(axis=1)[:, None]))
+        scales, power = math.sqrt(_FREEDOM) * self.widths, (_FREEDOM + 1) / 2
+        squares = ((both[0] - self.means @ _features(both)) / scales[:, None]) ** 2
+        volume = np.log(math.sqrt(math.pi) * scales * self.spreads[0, :, 0]).sum()
+        height = size * (math.lgamma(power) - math.lgamma(_FREEDOM / 2)) - volume
+        return np.asarray(height - power * np.log(1 + squares).sum(axis=0))
 
     def draw(self, count: int, generator: np.random.Generator) -> FloatArray:
         """Those of `count` draws that fall within half of any period."""
         size, counts = len(self.order), _feature_counts(len(self.order))
-        remainders = generator.choice(_stretches(size) * self.widths, count).T
-        remainders = remainders * generator.standard_normal((size, count))
-        remainders /= np.sqrt(generator.chisquare(_FREEDOM, count) / _FREEDOM)
+        remainders = self.widths[:, None] * generator.standard_t(_FREEDOM, (size, count))
         both, features = np.zeros((2, size, count)), np.ones((counts[-1], count))
         points, is_kept = np.empty((count, size)), np.ones(count, dtype=bool)
         for axis, known in enumerate(counts):
@@ -171,11 +165,6 @@ def _probabilities(deviates: FloatArray) -> FloatArray:
     from scipy.special import ndtr
 
     return np.asarray(ndtr(deviates))
-
-
-def _stretches(size: int) -> FloatArray:
-    """A row of factors for the plain draws, and one for the stretched ones."""
-    return np.where(np.arange(size) < [[0], [_STRETCHED_AXES]], _STRETCH, 1)
 
 
 def _feature_counts(size: int) -> IndexArray:

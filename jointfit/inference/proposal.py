@@ -19,6 +19,7 @@ _FITTED, _FOUND, _RELEASED, _PRIOR = 0.65, 0.23, 0.1, 0.02
 _MAIN_PEAKS = 4
 _MOST_COMPONENTS = 96
 _BENT_SIZES = (4, 16)  # In turn: few components reach further, and many fit closely.
+_CACHED_POINTS = 3000  # A bent density is fastest on up to twice as many at a time.
 _WIDENING = 1.2  # Too narrow a proposal does far more harm than too wide a one.
 
 
@@ -54,7 +55,8 @@ class Proposal:
             return log_sum(terms - np.log(len(parts)))
 
         parts: list[Mixture | BentMixture] = [self._straight, *self._bent]
-        return np.concatenate(in_parallel(of_piece, pieces(len(points), PIECE)))
+        blocks = pieces(len(points), _CACHED_POINTS, most=len(points) + 1)
+        return np.concatenate(in_parallel(of_piece, blocks))
 
     def log_odds(self, points: FloatArray) -> FloatArray:
         """The prior over the proposal, which turns a likelihood into a weight."""

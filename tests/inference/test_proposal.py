@@ -71,11 +71,14 @@ def test_a_full_mixture_drops_duplicates_before_a_small_peak(integrand, monkeypa
     assert share_near(found, [1, 1]) > 0.03
 
 
-def test_bent_draws_run_on_beyond_the_points_that_they_were_fitted_to(integrand):
+def test_bent_draws_run_on_beyond_their_points_along_one_axis_at_a_time(integrand):
     rng = np.random.default_rng(0)
     points = 0.1 * rng.standard_normal((2000, 2))
     bent = BentMixture.fitted_to(integrand, points, np.full(2000, 1 / 2000), 1, rng)
-    assert (np.abs(bent.draw(20_000, rng)[:, 0]) > 0.4).mean() > 500 * 2 * norm.sf(4)
+    drawn = bent.draw(100_000, rng)
+    is_far = np.abs(drawn[:, 0]) > 0.4
+    assert is_far.mean() > 100 * 2 * norm.sf(4)
+    assert drawn[is_far, 1].std() < 1.3 * drawn[:, 1].std()  # They stay on the ridge.
 
 
 def test_a_coarse_bent_mixture_is_kept_beside_a_fine_one(integrand):

@@ -173,8 +173,8 @@ class _Climb:
         scales = self._scales(misfits.levels[:: size + 1])[:, None]
         residuals = misfits.residuals.reshape(count, size + 1, -1)
         jacobian = residuals[:, 1:] - residuals[:, :1]
-        jacobian *= (self._is_free / steps)[..., None]
-        jacobian = np.clip(jacobian / scales, -_STEEPEST, _STEEPEST, out=jacobian)
+        jacobian *= (self._is_free / steps)[..., None] / scales
+        np.clip(jacobian, -_STEEPEST, _STEEPEST, out=jacobian)
         squares = np.einsum("nic,nic->ni", jacobian, jacobian)
         climbers.differences[:] = np.clip(
             _DIFFERENCE / np.sqrt(squares + 1e-30), _SHORTEST_STEP, _DIFFERENCE
