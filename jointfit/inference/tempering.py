@@ -26,7 +26,7 @@ def temper(
     most_calls: int,
     generator: np.random.Generator,
 ) -> tuple[Walkers, FloatArray]:
-    """From draws and their log weights, points of the posterior and theirs, of the same mean sum.
+    """Points of the posterior and their log weights, whose sum estimates what the `drawn` give.
 
     `count` walkers make the journey. If the calls run short, the rest of it is one reweighting.
     """
